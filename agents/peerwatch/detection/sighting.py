@@ -1,0 +1,221 @@
+"""A target as detected at both ends of a period: the predict and update phases of the hybrid observer (III-A)."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from peerwatch.detection.areas import polygonal
+from peerwatch.model.automaton import Move
+from peerwatch.model.conduct import Conduct
+from peerwatch.model.control import advance, closed_loop
+from peerwatch.model.interval import EVERYTHING, Interval
+from peerwatch.model.reach import ANYWHERE, Box
+from peerwatch.model.regions import Extent, lanes_within
+from peerwatch.model.state import EXACT, Margins, State, turn_between
+
+Belief = dict[tuple[int, int], Box]
+"""The discrete states, as (mode, lane a period ago), that a target may be in, each with a box round its state."""
+
+
+class Survivor(NamedTuple):
+    """A move whose prediction fits the observed end state."""
+
+    move: Move
+    conditions: int
+    lane: int
+    end: Box
+
+
+class Subject(NamedTuple):
+    """What is publicly known of a target."""
+
+    conduct: Conduct
+    noise: Margins = EXACT
+
+
+class Sighting(ABC):
+    extents: list[list[Extent]]
+    """For each region, where it may lie."""
+
+    def __init__(
+        self, target: Subject, start: State, end: State, period: float, tolerance: Margins, noise: Margins
+    ) -> None:
+        self.target, self.start, self.end = target, start, end
+        self.lanes = lanes_within(target.conduct.lanes, start.y, noise)
+        # The hair of extra margin keeps rounding from breaking an invariant that a scenario just satisfies.
+        self.broke = target.conduct.broken_invariant(end, tolerance.plus(noise).plus(Margins(1e-6, 1e-6, 1e-6)))
+        self._period, self._tolerance, self._noise = period, tolerance, noise
+        self._outlines: dict[int, BaseGeometry] = {}
+
+    @abstractmethod
+    def survivors(self, belief: Belief) -> list[Survivor]:
+        """The moves from believed states that end within tolerance."""
+
+    @abstractmethod
+    def rival_moves(self) -> frozenset[int]:
+        """The sets of vectors that any other monitor's explanations may be built from, whatever it believes."""
+
+    def all_states(self) -> Belief:
+        """The belief of a monitor that knows nothing of the past."""
+        conduct = self.target.conduct
+        lanes = range(self.lanes[0] - 1, self.lanes[-1] + 2) if conduct.lanes else self.lanes
+        return {(mode, lane): ANYWHERE for mode in range(len(conduct.automaton.modes)) for lane in lanes}
+
+    def outline(self, region: int) -> BaseGeometry:
+        """A polygon round every place where somebody could make the target read the region as occupied."""
+        if region not in self._outlines:
+            error = self.target.noise.position
+            parts = [extent.outer.outer(extent.slack + error) for extent in self.extents[region]]
+            self._outlines[region] = parts[0] if len(parts) == 1 else polygonal(shapely.union_all(parts))
+        return self._outlines[region]
+
+    def core(self, region: int) -> BaseGeometry:
+        """A polygon in which somebody would surely make the target read the region as occupied."""
+        core: BaseGeometry | None = None
+        for extent in self.extents[region]:
+            if extent.inner is None:
+                return shapely.Polygon()
+            part: BaseGeometry = extent.inner.inner()
+            if error := extent.slack + self.target.noise.position:
+                part = part.buffer(-error, join_style="mitre")
+            core = part if core is None else polygonal(core.intersection(part))
+        assert core is not None
+        return core
+
+    def _previous(self, lane: int, previous_lane: int) -> int:
+        return min(max(previous_lane, lane - 1), lane + 1)
+
+
+class ExactSighting(Sighting):
+    """The paper's: the start state is known, so each mode predicts one end state."""
+
+    def __init__(self, target: Subject, start: State, end: State, period: float, tolerance: Margins) -> None:
+        super().__init__(target, start, end, period, tolerance, EXACT)
+        self.extents = [[Extent(figure, figure, 0.0)] for figure in target.conduct.regions(start)]
+        modes = range(len(target.conduct.automaton.modes))
+        self._fitting = [self.broke is None and self._fits(mode) for mode in modes]
+        self._conditions: dict[int, int] = {}
+
+    def survivors(self, belief: Belief) -> list[Survivor]:
+        conduct, lane = self.target.conduct, self.lanes[0]
+        found = []
+        for mode, previous_lane in belief:
+            conditions = self._conditions.get(previous_lane)
+            if conditions is None:
+                conditions = conduct.conditions(self.start, self._previous(lane, previous_lane))
+                self._conditions[previous_lane] = conditions
+            for move in conduct.automaton.moves(mode, conditions):
+                if self._fitting[move.target]:
+                    found.append(Survivor(move, conditions, lane, ANYWHERE))
+        return found
+
+    def rival_moves(self) -> frozenset[int]:
+        return self._rival_moves
+
+    @cached_property
+    def _rival_moves(self) -> frozenset[int]:
+        return frozenset(survivor.move.vectors for survivor in self.survivors(self.all_states()))
+
+    def _fits(self, mode: int) -> bool:
+        control = self.target.conduct.control(self.start, mode)
+        start, end, tolerance = self.start, self.end, self._tolerance
+        if not closed_loop(control.speed):  # most modes fail here, before any integration
+            if abs(control.speed.after(start.speed, self._period) - end.speed) > tolerance.speed:
+                return False
+        if not closed_loop(control.heading):
+            if abs(turn_between(control.heading.after(start.heading, self._period), end.heading)) > tolerance.heading:
+                return False
+        predicted = advance(start, control, self._period)
+        return (
+            math.hypot(predicted.x - end.x, predicted.y - end.y) <= tolerance.position
+            and abs(turn_between(predicted.heading, end.heading)) <= tolerance.heading
+            and abs(predicted.speed - end.speed) <= tolerance.speed
+        )
+
+
+class NoisySighting(Sighting):
+    """The start state is known within bounds, so each mode predicts a box."""
+
+    def __init__(
+        self, target: Subject, start: State, end: State, period: float, tolerance: Margins, noise: Margins
+    ) -> None:
+        super().__init__(target, start, end, period, tolerance, noise)
+        self.extents = target.conduct.extents(start, noise)
+        self._start, self._end = Box.around(start, noise), Box.around(end, noise)
+        self._ends: dict[tuple[int, int, int], Box | None] = {}
+        self._conditions: dict[tuple[int, int], list[int]] = {}
+
+    def survivors(self, belief: Belief) -> list[Survivor]:
+        found = []
+        for (mode, previous_lane), box in belief.items() if self.broke is None else ():
+            for lane in self.lanes:
+                if start := self._narrowed(box, lane):
+                    for move, conditions in self._moves(mode, lane, previous_lane):
+                        key = id(box), lane, move.target  # states that share a box share its predictions
+                        if key not in self._ends:
+                            self._ends[key] = self._predict(start, lane, move.target)
+                        if end := self._ends[key]:
+                            found.append(Survivor(move, conditions, lane, end))
+        self._ends.clear()
+        return found
+
+    def rival_moves(self) -> frozenset[int]:
+        return frozenset(
+            move.vectors
+            for mode, previous_lane in self.all_states()
+            for lane in self.lanes
+            for move, _ in self._moves(mode, lane, previous_lane)
+        )
+
+    def _moves(self, mode: int, lane: int, previous_lane: int) -> Iterator[tuple[Move, int]]:
+        conduct, key = self.target.conduct, (lane, self._previous(lane, previous_lane))
+        if key not in self._conditions:
+            self._conditions[key] = conduct.possible_conditions(self._start, *key)
+        for conditions in self._conditions[key]:
+            for move in conduct.automaton.moves(mode, conditions):
+                yield move, conditions
+
+    def _narrowed(self, box: Box, lane: int) -> Box | None:
+        start = self._start if box is ANYWHERE else box.meet(self._start)
+        if start is None or not (lanes := self.target.conduct.lanes):
+            return start
+        across = Interval(lane * lanes.width, (lane + 1) * lanes.width).padded(1e-6)
+        return start.meet(Box(EVERYTHING, across, EVERYTHING, EVERYTHING))
+
+    def _predict(self, start: Box, lane: int, mode: int) -> Box | None:
+        predicted = self.target.conduct.reach(start, lane, mode, self._period).padded(self._tolerance)
+        heading = predicted.heading
+        if heading.high - heading.low + 2 * self._noise.heading < math.pi:  # a sensor may wrap its headings
+            heading += math.tau * round((self.end.heading - heading.low) / math.tau)
+        else:
+            heading = EVERYTHING
+        return predicted._replace(heading=heading).meet(self._end)
+
+
+@lru_cache(512)
+def _exact(target: Subject, start: State, end: State, period: float, tolerance: Margins) -> Sighting:
+    """Monitors in one process that saw the same thing share the work."""
+    return ExactSighting(target, start, end, period, tolerance)
+
+
+def sighting(target: Subject, start: State, end: State, period: float, tolerance: Margins, noise: Margins) -> Sighting:
+    if noise == EXACT:
+        return _exact(target, start, end, period, tolerance)
+    return NoisySighting(target, start, end, period, tolerance, noise)
+
+
+def believe(survivors: Iterable[Survivor], keep_boxes: bool) -> Belief:
+    belief: Belief = {}
+    for move, _, lane, end in survivors:
+        known = belief.get((move.target, lane))
+        if not keep_boxes:
+            end = ANYWHERE
+        elif known is not None and known is not end:
+            end = known.hull(end)
+        belief[move.target, lane] = end
+    return belief

@@ -1,0 +1,147 @@
+"""A witness's pieces for one period, as the bytes that it signs and that others pass on unchanged."""
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Literal
+from weakref import WeakValueDictionary
+
+from nacl.exceptions import CryptoError
+from nacl.signing import SigningKey, VerifyKey
+from pydantic import Field
+
+from peerwatch.detection.areas import EMPTY, LEAST_AREA, NOWHERE, WHOLE, Area, Possible
+from peerwatch.detection.evidence import Evidence, Piece
+from peerwatch.errors import BadMessage
+from peerwatch.model import vectors
+from peerwatch.model.protocol import MAX_MODES
+from peerwatch.wire import Count, Packed, RobotId, pack, unpack
+
+MAX_TESTIMONY = 1 << 17
+_CONTEXT = b"peerwatch testimony\0"  # signed first, so that a signature means nothing anywhere else
+
+Vector = Annotated[int, Field(ge=0, lt=1 << vectors.MAX_REGIONS)]
+Modes = Annotated[int, Field(ge=0, lt=1 << MAX_MODES)]
+Lane = Annotated[int, Field(gt=-(1 << 53), lt=1 << 53)]
+
+
+class PackedPiece(Packed):
+    """Evidence about one target. In a vector, bit j stands for the protocol's region j."""
+
+    target: RobotId
+    explanations: tuple[Vector, ...] = Field(max_length=1 << vectors.MAX_REGIONS)
+    seen: Vector
+    possible: tuple[bytes | None, ...] = Field(max_length=vectors.MAX_REGIONS)
+    """For each region, little-endian WKB of where an occupant may be; null for anywhere in it."""
+    modes: Modes = 0
+    lane: Lane = 0
+    broke: Count | None = None
+
+
+class Statement(Packed):
+    """What a testimony's `body` holds."""
+
+    v: Literal[1] = 1
+    run: str = Field(max_length=64)
+    period: Count
+    witness: RobotId
+    told: tuple[RobotId, ...] = ()
+    """Neighbours that got this from the witness itself. Trusted only where nobody lies."""
+    pieces: tuple[PackedPiece, ...]
+
+
+class Signed(Packed):
+    """A msgpack Statement, with the witness's Ed25519 signature when the fleet tolerates liars."""
+
+    body: bytes = Field(max_length=MAX_TESTIMONY)
+    signature: bytes | None = Field(None, min_length=64, max_length=64)
+
+
+class Testimony:
+    """A Signed with its body read. Its geometry is checked only when somebody asks for a piece."""
+
+    __slots__ = ("__weakref__", "_packed", "_pieces", "period", "run", "signed", "told", "witness")
+
+    def __init__(self, signed: Signed, statement: Statement, pieces: Mapping[str, Piece] | None = None) -> None:
+        self.signed = signed
+        self.run, self.period, self.witness = statement.run, statement.period, statement.witness
+        self.told = frozenset(statement.told)
+        self._packed = {piece.target: piece for piece in statement.pieces if piece.target != self.witness}
+        self._pieces = dict(pieces or {})
+
+    @property
+    def targets(self) -> Iterable[str]:
+        return self._packed.keys()
+
+    def piece(self, target: str, regions: int) -> Piece | None:
+        """What it says of a target; never of the witness itself. Raises BadMessage if that is ill-formed."""
+        if target not in self._packed:
+            return None
+        if target not in self._pieces:
+            self._pieces[target] = _unpacked(self._packed[target])
+        evidence = self._pieces[target].evidence
+        if len(evidence.possible) != regions or evidence.seen >> regions or evidence.explanations >> (1 << regions):
+            raise BadMessage("invalid")
+        return self._pieces[target]
+
+    def is_signed_by(self, key: bytes) -> bool:
+        if self.signed.signature is None:
+            return False
+        try:
+            VerifyKey(key).verify(_CONTEXT + self.signed.body, self.signed.signature)
+        except CryptoError:
+            return False
+        return True
+
+
+# Robots in one process read a testimony once between them. Each still checks the signature for itself.
+_open: WeakValueDictionary[tuple[bytes, bytes | None], Testimony] = WeakValueDictionary()
+
+
+def read(signed: Signed) -> Testimony:
+    """Raises BadMessage. It does not check the signature."""
+    testimony = _open.get((signed.body, signed.signature))
+    if testimony is None:
+        testimony = _open[signed.body, signed.signature] = Testimony(signed, unpack(Statement, signed.body))
+    return testimony
+
+
+def testify(
+    run: str, period: int, witness: str, pieces: Mapping[str, Piece], key: SigningKey | None, told: Iterable[str] = ()
+) -> Testimony:
+    """One signature covers all the pieces. If they are too large together, the largest are left out."""
+    packed = [_packed(target, piece) for target, piece in pieces.items()]
+    told = tuple(told)[:1000]
+    while True:
+        statement = Statement(run=run, period=period, witness=witness, told=told, pieces=tuple(packed))
+        if len(body := pack(statement)) <= MAX_TESTIMONY:
+            break
+        packed = sorted(packed, key=lambda piece: len(pack(piece)))[: len(packed) * 3 // 4]
+    signed = Signed(body=body, signature=key.sign(_CONTEXT + body).signature if key else None)
+    testimony = _open[body, signed.signature] = Testimony(signed, statement, pieces)
+    return testimony
+
+
+def _packed(target: str, piece: Piece) -> PackedPiece:
+    explanations, seen, possible = piece.evidence
+    return PackedPiece(
+        target=target,
+        explanations=vectors.members(explanations),
+        seen=seen,
+        possible=tuple([next(iter(areas)).wkb if areas else None for areas in possible]),
+        modes=piece.modes,
+        lane=piece.lane,
+        broke=piece.broke,
+    )
+
+
+def _unpacked(packed: PackedPiece) -> Piece:
+    evidence = Evidence(vectors.as_set(packed.explanations), packed.seen, tuple(map(_possible, packed.possible)))
+    return Piece(evidence, packed.modes, packed.lane, packed.broke)
+
+
+def _possible(wkb: bytes | None) -> Possible:
+    if wkb is None:
+        return WHOLE
+    if wkb == NOWHERE.wkb:
+        return EMPTY
+    area = Area(wkb)
+    return EMPTY if area.shape.area < LEAST_AREA else frozenset((area,))

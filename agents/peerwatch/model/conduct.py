@@ -1,0 +1,105 @@
+"""A protocol with one robot's parameters filled in: how that robot is bound to behave."""
+
+import math
+from itertools import product
+from typing import Any
+from weakref import WeakValueDictionary
+
+from peerwatch.model.control import Control, advance
+from peerwatch.model.figures import Figure, Slab, body
+from peerwatch.model.interval import outcomes
+from peerwatch.model.protocol import Parameters, Protocol
+from peerwatch.model.reach import Box, reach
+from peerwatch.model.regions import Extent, lanes_within
+from peerwatch.model.state import Margins, Me, State
+
+
+class Conduct:
+    """Calls the declaration's functions, on a State for a driver and on a Box for a monitor with noisy senses."""
+
+    def __init__(self, protocol: Protocol[Any], parameters: Parameters) -> None:
+        self.protocol = protocol
+        self.parameters = parameters
+        self.automaton = protocol.automaton
+        self.lanes = protocol.lanes(parameters) if protocol.lanes else None
+        self.radius = math.hypot(parameters.length, parameters.width) / 2
+        self._shapes = [region.shape for region in protocol.regions.values()]
+        self._laws = [mode.law for mode in protocol.modes.values()]
+        self._conditions = list(protocol.conditions.values())
+
+    def lane(self, state: State) -> int:
+        return self.lanes.at(state.y) if self.lanes else 0
+
+    def body(self, state: State) -> Slab:
+        return body(state.x, state.y, state.heading, self.parameters.length, self.parameters.width)
+
+    def regions(self, state: State) -> list[Figure]:
+        me = _me(state, self.lane(state))
+        return [shape(me, self.parameters).place(state, self.lanes) for shape in self._shapes]
+
+    def conditions(self, state: State, previous_lane: int) -> int:
+        me = Me(*state, self.lane(state), previous_lane)
+        return sum([1 << bit for bit, condition in enumerate(self._conditions) if condition(me, self.parameters)])
+
+    def control(self, state: State, mode: int) -> Control:
+        return self._laws[mode](_me(state, self.lane(state)), self.parameters)
+
+    def advance(self, state: State, mode: int, duration: float) -> State:
+        return advance(state, self.control(state, mode), duration)
+
+    def extents(self, detected: State, noise: Margins) -> list[list[Extent]]:
+        """For each region, where it may lie: one extent for each shape that its function may return."""
+        box = Box.around(detected, noise)
+        return [
+            list(
+                dict.fromkeys(
+                    variant.extent(detected, noise, self.lanes)
+                    for lane in lanes_within(self.lanes, detected.y, noise)
+                    for variant in outcomes(shape, _me(box, lane), self.parameters)
+                )
+            )
+            for shape in self._shapes
+        ]
+
+    def possible_conditions(self, box: Box, lane: int, previous_lane: int) -> list[int]:
+        me = _me(box, lane)._replace(previous_lane=previous_lane)
+        bits = [
+            {1 << bit if value else 0 for value in outcomes(_truth, condition, me, self.parameters)}
+            for bit, condition in enumerate(self._conditions)
+        ]
+        return [sum(choice) for choice in product(*bits)]
+
+    def reach(self, box: Box, lane: int, mode: int, duration: float) -> Box:
+        controls = outcomes(self._laws[mode], _me(box, lane), self.parameters)
+        first, *others = (reach(box, control, duration) for control in controls)
+        for other in others:
+            first = first.hull(other)
+        return first
+
+    def broken_invariant(self, state: State, margins: Margins) -> int | None:
+        """The first invariant that no state within the margins satisfies."""
+        lane = self.lane(state)
+        for number, invariant in enumerate(self.protocol.invariants.values()):
+            if not invariant(_me(state, lane), self.parameters) and not any(
+                any(outcomes(_truth, invariant, _me(Box.around(state, margins), near), self.parameters))
+                for near in lanes_within(self.lanes, state.y, margins)
+            ):
+                return number
+        return None
+
+
+_shared: WeakValueDictionary[tuple[Protocol[Any], Parameters], Conduct] = WeakValueDictionary()
+
+
+def conduct_of(protocol: Protocol[Any], parameters: Parameters) -> Conduct:
+    """Robots with equal parameters share one Conduct."""
+    return _shared.setdefault((protocol, parameters), Conduct(protocol, parameters))
+
+
+def _me(state: Any, lane: int) -> Me:
+    """From a State, or from a Box whose intervals stand in for the floats."""
+    return Me(state[0], state[1], state[2], state[3], lane, lane)
+
+
+def _truth(function: Any, me: Me, parameters: Parameters) -> bool:
+    return bool(function(me, parameters))

@@ -1,0 +1,104 @@
+"""A results folder, written as the run goes so that a killed run leaves readable files."""
+
+import json
+import shutil
+from contextlib import ExitStack
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+from peerwatch.detection.certificate import Key, Keyring
+from peerwatch.errors import InputError, RunError
+from peerwatch.society.messages import Alert, Message, Report, Roster, Truth, Verdicts
+from peerwatch.society.scenario import Scenario
+
+FORMAT = 1
+_RUN_FILES = ("trace.csv", "verdicts.csv", "report.json", "fleet.json", "run.mcap", "keys.json", "violations.csv")
+_CERTIFICATES = "certificates"
+
+
+def prepare(folder: Path, overwrite: bool) -> None:
+    """Makes the folder. Earlier results in it are removed only when asked; other files are never touched."""
+    try:
+        earlier = [name for name in (*_RUN_FILES, _CERTIFICATES) if (folder / name).exists()]
+        if earlier and not overwrite:
+            raise InputError(f"{folder}: already holds results ({earlier[0]}); choose another or pass --overwrite")
+        for name in earlier:
+            if name == _CERTIFICATES:
+                shutil.rmtree(folder / name)
+            else:
+                (folder / name).unlink()
+        folder.mkdir(parents=True, exist_ok=True)
+        write_report(folder, Report())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be used for results: {error.strerror}") from None
+
+
+def write_json(path: Path, content: Any) -> None:
+    """Whole or not at all."""
+    draft = path.with_name(f".{path.name}.part")
+    draft.write_text(json.dumps(content, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+    draft.replace(path)
+
+
+def write_report(folder: Path, report: Report) -> None:
+    write_json(folder / "report.json", {"format": FORMAT, **report.model_dump(mode="json", exclude={"v"})})
+
+
+class Results:
+    """A sink for a run's messages. The folder must have been through `prepare`."""
+
+    def __init__(self, folder: Path, scenario: Scenario, fleet: str) -> None:
+        self._folder, self._period = folder, scenario.period
+        self._keys: dict[tuple[str, int], Key] = {}
+        self._rows: list[str] = []
+        with ExitStack() as files:
+            # Unbuffered, and written a period at a time, so that no row is ever cut in two.
+            self._trace = files.enter_context((folder / "trace.csv").open("wb", buffering=0))
+            self._verdicts = files.enter_context((folder / "verdicts.csv").open("wb", buffering=0))
+            self._trace.write(b"period,time,id,x,y,heading,speed,mode\n")
+            self._verdicts.write(b"period,monitor,target,local,agreed,round\n")
+            self._files = files.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
+        self._files.close()
+
+    def __call__(self, message: Message) -> None:
+        try:
+            if isinstance(message, Verdicts):
+                start = f"{message.period},{message.robot}"
+                self._rows += [f"{start},{j.target},{j.local},{j.agreed},{j.round}\n" for j in message.judgements]
+            elif isinstance(message, Truth):
+                self._write_period(message)
+            elif isinstance(message, Report):
+                write_report(self._folder, message)
+            elif isinstance(message, Roster) and message.settings.tolerate:
+                self._write_keys(message)
+            elif isinstance(message, Alert) and message.certificate:
+                (self._folder / _CERTIFICATES).mkdir(exist_ok=True)
+                path = self._folder / _CERTIFICATES / f"{message.id}-period-{message.period}.json"
+                write_json(path, message.certificate.model_dump(mode="json"))
+        except OSError as error:
+            raise RunError(f"{self._folder}: cannot write results: {error.strerror}") from None
+
+    def _write_period(self, truth: Truth) -> None:
+        start = f"{truth.period},{round(truth.period * self._period, 9)}"
+        rows = [
+            f"{start},{robot.id},{x:z.6f},{y:z.6f},{heading:z.6f},{speed:z.6f},{robot.mode or ''}\n"
+            for robot in truth.robots
+            for x, y, heading, speed in [robot.state]
+        ]
+        self._trace.write("".join(rows).encode())
+        self._verdicts.write("".join(self._rows).encode())
+        self._rows.clear()
+
+    def _write_keys(self, roster: Roster) -> None:
+        settings = roster.settings
+        for robot, member in roster.members.items():
+            self._keys[robot, member.since] = Key(id=robot, since=member.since, key=member.key)
+        keys = tuple(self._keys.values())
+        keyring = Keyring(run=settings.run, tolerate=settings.tolerate, vocabulary=settings.vocabulary, keys=keys)
+        write_json(self._folder / "keys.json", keyring.model_dump(mode="json"))

@@ -1,0 +1,1 @@
+"""Robots and their world as objects that take messages and return messages."""

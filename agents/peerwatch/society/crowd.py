@@ -1,0 +1,82 @@
+"""Placing a scenario's `[crowd]` from its seed."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import count
+from random import Random
+
+from peerwatch.errors import InputError, pick
+from peerwatch.model.conduct import Conduct
+from peerwatch.society.grid import Grid
+from peerwatch.society.tables import CrowdTable, RobotTable, StageTable
+
+
+def crowd_robots(
+    crowd: CrowdTable, common: Conduct, seed: int, typed: Sequence[RobotTable], stage: StageTable | None
+) -> list[RobotTable]:
+    """Robots clear of each other and of those that were typed, numbered from 1 past any id that is taken."""
+    random = Random(f"crowd/{seed}")
+    vary = {pick(name, type(common.parameters).model_fields, "parameter"): span for name, span in crowd.vary.items()}
+    taken = {robot.id for robot in typed}
+    ids = (name for number in count(1) if (name := f"{crowd.prefix}{number}") not in taken)
+    attackers = set(random.sample(range(crowd.count), round(crowd.attackers * crowd.count)))
+    clearance = 3 * common.radius
+    others: Grid[None] = Grid(clearance)
+    for robot in typed:
+        others.add(robot.x, robot.y, None)
+    places = _on_road(crowd, common, random, stage) if common.lanes else _on_floor(crowd, common, random, stage)
+    robots: list[RobotTable] = []
+    while len(robots) < crowd.count:
+        x, y, heading = next(places)
+        if stage and not stage.holds(x, y):
+            raise InputError(f"only {len(robots)} of {crowd.count} robots fit on the stage at this spacing")
+        if others.near(x, y, clearance):
+            continue
+        parameters = {name: round(random.uniform(*span), 2) for name, span in vary.items()}
+        top_speed = parameters.get("max_speed", getattr(common.parameters, "max_speed", 0.0))
+        robots.append(
+            RobotTable(
+                id=next(ids),
+                x=x,
+                y=y,
+                heading=heading,
+                speed=top_speed if crowd.speed is None else crowd.speed,
+                parameters=parameters,
+                attack=crowd.attack if len(robots) in attackers else None,
+            )
+        )
+    return robots
+
+
+def _on_road(
+    crowd: CrowdTable, common: Conduct, random: Random, stage: StageTable | None
+) -> Iterator[tuple[float, float, float]]:
+    """One robot to each `spacing` metres of road, in a lane that has room."""
+    assert common.lanes
+    number, width = common.lanes
+    gap = 1.5 * common.parameters.length
+    if crowd.spacing * number < gap:
+        raise InputError(f"spacing must be at least {gap / number:.3g}, or the bodies overlap")
+    start, last = stage.x[0] if stage and stage.x else 0.0, [-math.inf] * number
+    for slot in count():
+        x = start + (slot + random.uniform(0.2, 0.8)) * crowd.spacing
+        if free := [lane for lane in range(number) if x - last[lane] >= gap]:
+            lane = random.choice(free)
+            last[lane] = x
+            yield round(x, 3), (lane + 0.5) * width, 0.0
+
+
+def _on_floor(
+    crowd: CrowdTable, common: Conduct, random: Random, stage: StageTable | None
+) -> Iterator[tuple[float, float, float]]:
+    """One robot to each square of side `spacing`, heading along one of the axes."""
+    play = 0.5 - common.radius / crowd.spacing
+    if play < 0:
+        raise InputError(f"spacing must be at least {2 * common.radius:.3g}, or the bodies overlap")
+    left, bottom = (span[0] if span else 0.0 for span in ((stage.x, stage.y) if stage else (None, None)))
+    columns = int((stage.x[1] - left) / crowd.spacing) if stage and stage.x else math.ceil(math.sqrt(crowd.count))
+    for cell in count():
+        row, column = divmod(cell, max(columns, 1))
+        x = left + (column + 0.5 + random.uniform(-play, play)) * crowd.spacing
+        y = bottom + (row + 0.5 + random.uniform(-play, play)) * crowd.spacing
+        yield round(x, 3), round(y, 3), random.randrange(-1, 3) * math.pi / 2

@@ -27,7 +27,7 @@ def program(*names):
     for name in names:
         if found := shutil.which(name, path=path):
             return found
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{names[0]} is not installed")
+    raise (pytest.fail if os.environ.get("CI") else pytest.skip).Exception(f"{names[0]} is not installed")
 
 
 def peerwatch(*arguments, status=0, **options):

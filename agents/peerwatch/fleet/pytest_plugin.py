@@ -1,0 +1,1 @@
+"""The `fleet` fixture for pytest."""

@@ -1,0 +1,72 @@
+"""A robot that follows the rules is never convicted. benchmarks/promise.py runs the same fleets for much longer."""
+
+from collections import Counter
+
+import pytest
+
+from peerwatch.detection import monitor, sight
+from tests.fleets import TRACKER, aimed_fleet, error_at_the_bounds, wrongs
+
+
+def assert_kept(seeds, liars=0, **tables):
+    verdicts = Counter()
+    for seed in seeds:
+        found, counted = wrongs(aimed_fleet(seed, **tables), liars, perturb=error_at_the_bounds)
+        assert not found, f"seed {seed}"
+        verdicts += counted
+    assert verdicts["cooperative"] > len(seeds)  # a monitor that is always uncertain would keep the promise too
+    assert verdicts["uncertain"] > 0
+
+
+def test_fleets_on_edges_lane_lines_shadows_and_the_limit_of_sight():
+    assert_kept(range(250), periods=3)
+
+
+def test_with_no_tolerance_at_all():
+    assert_kept(range(30), monitor={"tolerance": {"position": 0, "heading": 0, "speed": 0}})
+
+
+def test_with_beliefs_narrowed_by_agreed_evidence():
+    assert_kept(range(300, 340), periods=10, monitor={"window": 5}, network={"loss": 0.2})
+
+
+@pytest.mark.parametrize("window", [1, 12])
+def test_with_a_trackers_errors_at_their_bounds_and_lost_messages(window):
+    assert_kept(
+        range(window * 100, window * 100 + 25),
+        noise=TRACKER,
+        periods=8,
+        monitor={"window": window},
+        network={"loss": 0.2},
+    )
+
+
+def test_with_errors_so_small_that_rounding_matters():
+    assert_kept(range(30), noise={"position": 1e-7, "heading": 1e-9, "speed": 1e-7})
+
+
+@pytest.mark.parametrize("liars", [1, 2])
+def test_with_liars_that_sign_anything(liars):
+    assert_kept(range(liars * 100, liars * 100 + 30), liars, periods=10, monitor={"tolerate": liars, "window": 4})
+
+
+def test_with_noise_loss_a_window_and_a_liar_together():
+    assert_kept(range(20), 1, noise=TRACKER, periods=10, monitor={"tolerate": 1}, network={"loss": 0.2})
+
+
+def is_broken_by_some(seeds, liars=0, **tables):
+    return any(wrongs(aimed_fleet(seed, **tables), liars)[0] for seed in seeds)
+
+
+def test_these_fleets_do_convict_without_the_margin_on_detection(monkeypatch):
+    monkeypatch.setattr(sight, "DETECTION_MARGIN", 0.0)
+    assert is_broken_by_some(range(3000), periods=1)
+
+
+def test_these_fleets_do_convict_without_the_doubt_at_edges(monkeypatch):
+    monkeypatch.setattr(monitor, "_EDGE", -1e-6)
+    assert is_broken_by_some(range(3000), periods=1)
+
+
+def test_these_liars_do_frame_a_fleet_that_tolerates_none():
+    assert is_broken_by_some(range(20), 1)

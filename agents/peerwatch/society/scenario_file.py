@@ -1,7 +1,7 @@
 """Finding and reading a scenario's TOML."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -44,27 +44,48 @@ def load_scenario(source: str | PathLike[str] = DEFAULT, overrides: Mapping[str,
 
     `overrides` replaces values by dotted key, such as {"seed": 3, "sensing.range": 45}; None removes one.
     """
-    path = find(source)
-    text = read_text(path, MAX_BYTES)
-    with at(str(path)):
-        try:
-            data = respelt(ScenarioTable, tomllib.loads(text))
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"not valid TOML: {error}") from None
-        except RecursionError:
-            raise InputError("not valid TOML: nested too deeply") from None
-        for key, value in (overrides or {}).items():
-            _override(data, key, value)
-        return resolve(validate(ScenarioTable, data), path.stem, text, path.parent.resolve())
+    return ScenarioFile(source).scenario(overrides or {})
 
 
-def _override(data: dict[str, Any], key: str, value: Any) -> None:
-    *tables, last = key.split(".")
-    for name in tables:
-        data = data.setdefault(name, {})
-        if not isinstance(data, dict):
-            raise InputError(f"cannot set {key}: {name} is not a table")
-    if value is None:
-        data.pop(last, None)
-    else:
-        data[last] = value
+class ScenarioFile:
+    """A file that is read once, and then gives a scenario for any overrides."""
+
+    def __init__(self, source: str | PathLike[str]) -> None:
+        self._path = find(source)
+        self._text = read_text(self._path, MAX_BYTES)
+        with at(str(self._path)):
+            self._data = respelt(ScenarioTable, _parse(self._text))
+
+    def tables(self, overrides: Mapping[str, Any]) -> ScenarioTable:
+        with at(str(self._path)):
+            data = self._data
+            for key, value in overrides.items():
+                data = _overridden(data, key.split("."), value)
+            return validate(ScenarioTable, data)
+
+    def scenario(self, overrides: Mapping[str, Any]) -> Scenario:
+        tables = self.tables(overrides)
+        with at(str(self._path)):
+            return resolve(tables, self._path.stem, self._text, self._path.parent.resolve())
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"not valid TOML: {error}") from None
+    except RecursionError:
+        raise InputError("not valid TOML: nested too deeply") from None
+
+
+def _overridden(data: Mapping[str, Any], path: Sequence[str], value: Any) -> dict[str, Any]:
+    """A copy with one value replaced. The key may be in another letter case than the file's."""
+    step, *rest = path
+    name = next((name for name in data if name.casefold() == step.casefold()), step)
+    if rest:
+        if not isinstance(inner := data.get(name, {}), dict):
+            raise InputError(f"cannot set {'.'.join(path)}: {name} is not a table")
+        if value is None and name not in data:
+            return dict(data)
+        value = _overridden(inner, rest, value)
+    return {key: kept for key, kept in {**data, name: value}.items() if kept is not None}

@@ -1,0 +1,66 @@
+"""`peerwatch verify`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from peerwatch.detection.certificate import Certificate, Keyring
+    from peerwatch.detection.evidence import Piece
+
+
+def command(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="From a run's certificates/ folder.")],
+    keys: Annotated[Path, typer.Option(metavar="FILE", help="The run's keys.json, from a source that you trust.")],
+) -> None:
+    """Check the certificate of a conviction, offline."""
+    from peerwatch.detection.certificate import Unproven, verify
+    from peerwatch.results.proofs import read_certificate, read_keys
+
+    keyring, failed = read_keys(keys), False
+    for file in files:
+        try:
+            certificate = read_certificate(file)
+            pieces = verify(certificate, keyring)
+        except Unproven as error:
+            typer.echo(_printable(f"peerwatch: {file}: the certificate does not hold: {error}"), err=True)
+            failed = True
+            continue
+        print(f"{file}: the certificate holds.")
+        for heading, points in _meaning(certificate, keyring, pieces, keys).items():
+            print(heading)
+            for point in points:
+                print(f"  - {_printable(point)}")
+    if failed:
+        raise typer.Exit(1)
+
+
+def _meaning(
+    certificate: "Certificate", keyring: "Keyring", pieces: Mapping[str, "Piece"], keys: Path
+) -> dict[str, list[str]]:
+    from peerwatch.detection.reasons import reason_for, sentence
+
+    vocabulary, reason, f = keyring.vocabulary, reason_for(pieces), keyring.tolerate
+    target, witnesses = vocabulary.naming([certificate.target]), vocabulary.naming(reason.witnesses)
+    spare = f" With any {f} of them left out, the rest still leave it no legal explanation." if f else ""
+    liars = f"no more than {f} of them lied or had" if f else "none of them lied or had"
+    return {
+        "What it proves:": [
+            f"In period {certificate.period} of run {keyring.run}, {target} broke the {vocabulary.protocol} rules.",
+            f"By the witnesses' account, {sentence(vocabulary, certificate.target, reason)}.",
+            f"The evidence is signed by {witnesses}.{spare}",
+        ],
+        "Whom you have to trust:": [
+            f"The witnesses, this far: {liars} a sensor outside its stated bounds.",
+            f"Whoever gave you {keys}: that it holds this run's real keys, each of a different {vocabulary.noun}.",
+            f"Not {target}, nor whoever relayed the evidence or gave you the certificate.",
+        ],
+        "What it does not prove:": ["Why it happened. A fault and an attack look alike."],
+    }
+
+
+def _printable(text: str) -> str:
+    """Words from a file must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)

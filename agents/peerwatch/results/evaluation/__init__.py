@@ -1,0 +1,1 @@
+"""Scoring detection over many seeded runs."""

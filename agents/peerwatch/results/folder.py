@@ -9,11 +9,13 @@ from typing import Any, Self
 
 from peerwatch.detection.certificate import Key, Keyring
 from peerwatch.errors import InputError, RunError
-from peerwatch.society.messages import Alert, Message, Report, Roster, Truth, Verdicts
+from peerwatch.results.recorder import Recorder
+from peerwatch.results.recording import FILE_NAME
+from peerwatch.society.messages import Alert, Link, Message, Report, Roster, Truth, Verdicts
 from peerwatch.society.scenario import Scenario
 
 FORMAT = 1
-_RUN_FILES = ("trace.csv", "verdicts.csv", "report.json", "fleet.json", "run.mcap", "keys.json", "violations.csv")
+_RUN_FILES = ("trace.csv", "verdicts.csv", "report.json", "fleet.json", FILE_NAME, "keys.json", "violations.csv")
 _CERTIFICATES = "certificates"
 
 
@@ -58,6 +60,7 @@ class Results:
             self._verdicts = files.enter_context((folder / "verdicts.csv").open("wb", buffering=0))
             self._trace.write(b"period,time,id,x,y,heading,speed,mode\n")
             self._verdicts.write(b"period,monitor,target,local,agreed,round\n")
+            self._record = files.enter_context(Recorder(folder / FILE_NAME, fleet, scenario.text))
             self._files = files.pop_all()
 
     def __enter__(self) -> Self:
@@ -67,6 +70,9 @@ class Results:
         self._files.close()
 
     def __call__(self, message: Message) -> None:
+        self._record(message)
+        if type(message) is Link:  # most are, and asking pydantic's classes with isinstance is slow
+            return
         try:
             if isinstance(message, Verdicts):
                 start = f"{message.period},{message.robot}"

@@ -1,0 +1,155 @@
+"""Writing run.mcap. It is on the hot path of every run."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+import msgpack
+from mcap.opcode import Opcode
+
+from peerwatch.errors import RunError
+from peerwatch.results.container import MESSAGE, MESSAGE_FIELDS, Writer
+from peerwatch.results.recording import FORMAT, NAME, Digest, checksum
+from peerwatch.results.timeline import Change, Tally
+from peerwatch.society import topics
+from peerwatch.society.messages import Alert, Link, Message, Motion, Report, Roster, Truth, Verdicts, View
+from peerwatch.wire import pack
+
+MAX_CHANNELS = 65_000  # ids have 16 bits; later topics share one channel a kind, such as link/+/+
+
+_CHUNK, _LARGEST_CHUNK = 1 << 20, 16 << 20
+_FLUSH_AFTER = 0.2  # seconds
+_MESSAGE = int(Opcode.MESSAGE)
+
+
+class Recorder:
+    """A sink for a run's messages, which start with a Roster and go period by period. Raises RunError.
+
+    A View, Motion, Link, Verdicts or Truth is filed under its own period; any other under the one after the last Truth.
+    """
+
+    def __init__(self, path: Path, fleet: str = "local", scenario: str = "") -> None:
+        self._path, self._prefix = path, topics.prefix(fleet)
+        with self._writing():
+            self._writer = Writer(path, NAME, {"format": FORMAT, "fleet": fleet, "scenario": scenario})
+        self._packer = msgpack.Packer(default=vars)
+        self._channels: dict[object, int] = {}  # by topic, and a link's also by its two ends
+        self._tally = Tally()
+        self._step = self._tick = self._now = 0
+        self._start_chunk()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
+        self.close()
+
+    def __call__(self, message: Message) -> None:
+        if type(message) is Link:
+            self._add_link(message)
+        else:
+            period = message.period if isinstance(message, View | Motion | Verdicts | Truth) else self._step
+            self._add(self._channel(message), period, self._packer.pack(message))
+            self._note(message)
+        if self._size > _LARGEST_CHUNK:
+            self.flush()
+
+    def flush(self) -> None:
+        if not self._used and not self._changes:
+            return
+        digest = pack(
+            Digest.model_construct(
+                first=min(self._periods, default=self._step),
+                last=max(self._periods, default=self._step),
+                truths=(self._truths[0], self._truths[-1]) if self._truths else None,
+                rosters=tuple(self._rosters),
+                report=self._has_report,
+                alerts=tuple(self._alerts),
+                changes=tuple(self._changes),
+            )
+        )
+        messages, used, started = b"".join(self._parts), self._used, self._started
+        self._start_chunk()
+        with self._writing():
+            self._writer.chunk(messages, used, started, self._now, checksum(digest) + digest)
+
+    def close(self) -> None:
+        try:
+            self._changes += self._tally.advance(None)
+            self.flush()
+        finally:
+            with self._writing():
+                self._writer.close()
+
+    def _start_chunk(self) -> None:
+        self._parts: list[bytes] = []
+        self._used: list[int] = []
+        self._periods: set[int] = set()
+        self._truths: list[int] = []
+        self._rosters: list[int] = []
+        self._alerts: list[Alert] = []
+        self._changes: list[Change] = []
+        self._testimonies: dict[bytes, tuple[bytes | None, bytes]] = {}
+        self._size, self._has_report, self._started = 0, False, self._now
+        self._due = time.monotonic() + _FLUSH_AFTER
+
+    def _add(self, channel: int, period: int, payload: bytes) -> None:
+        head = MESSAGE.pack(_MESSAGE, MESSAGE_FIELDS + len(payload), channel, period, self._now, self._now)
+        self._parts += head, payload
+        self._size += MESSAGE.size + len(payload)
+        self._used.append(channel)
+        self._periods.add(period)
+
+    def _add_link(self, link: Link) -> None:
+        """Links are most of a run, and carry the same few testimonies over and over; each of those is packed once."""
+        if (channel := self._channels.get((link.sender, link.receiver))) is None:
+            if (channel := self._channel(link)) <= MAX_CHANNELS:
+                self._channels[link.sender, link.receiver] = channel
+        packer, known = self._packer, self._testimonies
+        fields = vars(link).copy()
+        testimonies = fields.pop("testimonies")
+        fields["testimonies"] = ()  # last, so that the final byte is the empty list
+        parts = [packer.pack(fields)[:-1], packer.pack_array_header(len(testimonies))]
+        for signed in testimonies:
+            if (packed := known.get(signed.body)) is None or packed[0] != signed.signature:
+                packed = known[signed.body] = signed.signature, packer.pack(signed)
+            parts.append(packed[1])
+        self._add(channel, link.period, b"".join(parts))
+
+    def _channel(self, message: Message) -> int:
+        topic = topics.topic_of(message)
+        if topic not in self._channels and self._writer.channels >= MAX_CHANNELS:
+            topic = topics.BY_MODEL[type(message)].filter()
+        if (channel := self._channels.get(topic)) is None:
+            channel = self._channels[topic] = self._writer.channel(self._prefix + topic)
+        return channel
+
+    def _note(self, message: Message) -> None:
+        if isinstance(message, Verdicts):
+            self._tally.hear(message)
+        elif isinstance(message, Truth):
+            self._truths.append(message.period)
+            self._changes += self._tally.advance(message)
+            if self._size > _CHUNK or time.monotonic() > self._due:
+                self.flush()
+            self._step = message.period + 1
+            self._now = max(self._now, min(self._step * self._tick, (1 << 63) - 1))
+            self._started = self._started if self._used else self._now
+        elif isinstance(message, Roster):
+            self._rosters.append(self._step)
+            self._tally.tolerate, self._tick = message.settings.tolerate, round(message.settings.period * 1e9)
+        elif isinstance(message, Alert):
+            self._alerts.append(message.model_copy(update={"certificate": None, "proof": None}))
+        elif isinstance(message, Report):
+            self._has_report = True
+            self.flush()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise RunError(f"{self._path}: cannot be written: {error.strerror}") from None

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from peerwatch.model.interval import cos, sin, sinc
     from peerwatch.model.protocol import Mode, Parameters, Protocol, Region
     from peerwatch.model.regions import Lanes, Rectangle, Sector, Strip
+    from peerwatch.model.rules import Rule, Rulebook, Vehicle, Zone
     from peerwatch.model.state import Margins, Me, State
     from peerwatch.results.simulation import simulate
     from peerwatch.society.messages import Finding, Incident, Report
@@ -42,11 +43,15 @@ __all__ = [
     "Rectangle",
     "Region",
     "Report",
+    "Rule",
+    "Rulebook",
     "RunError",
     "Scenario",
     "Sector",
     "State",
     "Strip",
+    "Vehicle",
+    "Zone",
     "cos",
     "load_scenario",
     "simulate",
@@ -62,6 +67,7 @@ _HOMES = {
     "model.interval": "cos sin sinc",
     "model.protocol": "Mode Parameters Protocol Region",
     "model.regions": "Lanes Rectangle Sector Strip",
+    "model.rules": "Rule Rulebook Vehicle Zone",
     "model.state": "Margins Me State",
     "results.simulation": "simulate",
     "society.messages": "Finding Incident Report",

@@ -13,12 +13,15 @@ from typing import Any
 
 from peerwatch.errors import InputError, pick
 from peerwatch.model.protocol import Protocol
+from peerwatch.model.rules import Rulebook
 from peerwatch.textfiles import read_text
 
 ENTRY_POINTS = "peerwatch.protocols"
-BUILT_IN = ("highway", "warehouse")
+BUILT_IN = ("highway", "warehouse", "road-rules")
 _MAX_SOURCE = 1 << 20
 _user_files: set[str] = set()
+
+Declaration = Protocol[Any] | Rulebook[Any]
 
 
 def is_file(name: str) -> bool:
@@ -26,6 +29,22 @@ def is_file(name: str) -> bool:
 
 
 def load_protocol(name: str, folder: Path = Path()) -> Protocol[Any]:
+    """One that robots can drive by."""
+    if isinstance(found := load_declaration(name, folder), Rulebook):
+        raise InputError(
+            f"{name}: has rules but no control laws, so nobody can drive by it; it is for `peerwatch audit`"
+        )
+    return found
+
+
+def load_rulebook(name: str) -> Rulebook[Any]:
+    """One that a recording can be judged by."""
+    if isinstance(found := load_declaration(name), Protocol):
+        raise InputError(f"{name}: has control laws, and an audit needs rules: `protocol = Rulebook(...)`")
+    return found
+
+
+def load_declaration(name: str, folder: Path = Path()) -> Declaration:
     """The protocol that `name` stands for; a name that ends in .py is a file, relative to `folder`."""
     if is_file(name):
         path = (folder / name).resolve()
@@ -43,11 +62,11 @@ def load_protocol(name: str, folder: Path = Path()) -> Protocol[Any]:
     except Exception as error:
         raise InputError(f"the installed protocol {name} ({entry.value}) cannot be loaded: {error}") from error
     _user_files.add(str(sys.modules[entry.module].__file__))
-    return loaded if isinstance(loaded, Protocol) else _declared(loaded, name)
+    return loaded if isinstance(loaded, Protocol | Rulebook) else _declared(loaded, name)
 
 
 @lru_cache(16)
-def _from_source(path: Path, source: str) -> Protocol[Any]:
+def _from_source(path: Path, source: str) -> Declaration:
     module = types.ModuleType(f"peerwatch_protocol_{len(_user_files)}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # where pydantic looks up the annotations of the file's parameters
@@ -61,10 +80,10 @@ def _from_source(path: Path, source: str) -> Protocol[Any]:
     return _declared(module, str(path))
 
 
-def _declared(module: object, name: str) -> Protocol[Any]:
+def _declared(module: object, name: str) -> Declaration:
     protocol = getattr(module, "protocol", None)
-    if not isinstance(protocol, Protocol):
-        raise InputError(f"{name}: must set `protocol = Protocol(...)`")
+    if not isinstance(protocol, Protocol | Rulebook):
+        raise InputError(f"{name}: must set `protocol = Protocol(...)`, or `protocol = Rulebook(...)`")
     return protocol
 
 

@@ -1,0 +1,100 @@
+"""Rules that bound behaviour, for drivers who follow no control law. `peerwatch audit` judges recordings by them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Generic, NamedTuple, TypeVar
+
+from peerwatch.errors import InputError
+from peerwatch.model.automaton import Event, parse_event
+from peerwatch.model.protocol import Parameters
+from peerwatch.model.regions import Strip
+from peerwatch.model.vectors import MAX_REGIONS
+
+MAX_RULES = 32
+
+P = TypeVar("P", bound=Parameters)
+
+
+class Vehicle(NamedTuple):
+    """What a rulebook's functions know of a vehicle at one sample. Where it is on the map is not part of that."""
+
+    speed: float
+    length: float
+    width: float
+    lane: int
+    """How many lanes lie on its right."""
+    speed_limit: float
+    """Infinite where none is known."""
+    lane_change: int = 0
+    """+1 or −1 if it has moved left or right since the sample before. Only conditions get it; elsewhere it is 0."""
+
+
+@dataclass(frozen=True)
+class Zone(Generic[P]):
+    """A rulebook's region: a stretch of a lane. `where` ends the phrase "a vehicle …" in reasons."""
+
+    shape: Callable[[Vehicle, P], Strip]
+    where: str = ""
+
+
+@dataclass(frozen=True)
+class Rule(Generic[P]):
+    """Broken by a vehicle for which the event `when` holds. `did` follows "vehicle 7 …", and may name `{parameters}`.
+
+    With no timer, one sample is enough. With `more_than` or `at_least`, the event must hold at every sample for that
+    many seconds. With `within` and `change`, it must hold from one sample to a later one, at most that many seconds
+    apart, of which `change(before, after, parameters)` is true.
+    """
+
+    when: str
+    did: str = ""
+    _: KW_ONLY
+    more_than: Callable[[P], float] | None = None
+    at_least: Callable[[P], float] | None = None
+    within: Callable[[P], float] | None = None
+    change: Callable[[Vehicle, Vehicle, P], bool] | None = None
+    in_one_lane: bool = False
+    """A change of lane starts the timer again."""
+    needs_limit: bool = False
+    """The rule is skipped, with a notice, on a road with no known speed limit."""
+
+    def __post_init__(self) -> None:
+        timers = [timer for timer in (self.more_than, self.at_least, self.within) if timer is not None]
+        if len(timers) > 1:
+            raise InputError("a rule has at most one of more_than, at_least and within")
+        if not all(map(callable, timers)):
+            raise InputError("a rule's timer is a function of the parameters, such as `lambda p: 2.0`")
+        if (self.within is None) != (self.change is None):
+            raise InputError("a rule has both of within and change, or neither")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Rulebook(Generic[P]):
+    """A protocol of rules. Its events are written as in a Protocol's table: "fast and not ahead"."""
+
+    name: str
+    parameters: type[P]
+    rules: Mapping[str, Rule[P]]
+    regions: Mapping[str, Zone[P]] = field(default_factory=dict)
+    conditions: Mapping[str, Callable[[Vehicle, P], bool]] = field(default_factory=dict)
+    events: Mapping[str, Event] = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if not 1 <= len(self.rules) <= MAX_RULES:
+            raise InputError(f"a rulebook has 1 to {MAX_RULES} rules, not {len(self.rules)}")
+        if len(self.regions) > MAX_REGIONS:
+            raise InputError(f"a rulebook has at most {MAX_REGIONS} regions, not {len(self.regions)}")
+        if both := self.regions.keys() & self.conditions.keys():
+            raise InputError(f"{min(both)!r} names both a region and a condition")
+        if not (isinstance(self.parameters, type) and issubclass(self.parameters, Parameters)):
+            raise InputError("a rulebook's parameters are a subclass of Parameters")
+        events = {}
+        for name, rule in self.rules.items():
+            try:
+                events[name] = parse_event(rule.when, list(self.regions), list(self.conditions))
+                rule.did.format_map(dict.fromkeys(self.parameters.model_fields, 0))
+            except KeyError as error:
+                raise InputError(f"rule {name}: its words name {error}, which is not a parameter") from None
+            except ValueError as error:
+                raise InputError(f"rule {name}: {error}") from None
+        object.__setattr__(self, "events", events)

@@ -1,0 +1,68 @@
+"""Rules of the road for human drivers. Distances are between centres, along the lane."""
+
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from peerwatch.model.protocol import Parameters
+from peerwatch.model.regions import Strip
+from peerwatch.model.rules import Rule, Rulebook, Zone
+
+_ROUNDING = 1e-6  # m/s; a speed typed as the very bound is not past it
+
+
+class Figures(Parameters):
+    length: PositiveFloat = 4.5
+    width: PositiveFloat = 1.8
+    speeding_margin: NonNegativeFloat = 0.05
+    speeding_time: NonNegativeFloat = 1.0
+    keep_right_behind: PositiveFloat = 30.0
+    keep_right_ahead: PositiveFloat = 60.0
+    keep_right_time: NonNegativeFloat = 30.0
+    braking_loss: NonNegativeFloat = 3.0
+    braking_time: PositiveFloat = 1.0
+    braking_ahead: PositiveFloat = 50.0
+    tailgating_headway: NonNegativeFloat = 0.7
+    tailgating_time: NonNegativeFloat = 2.0
+    cut_in_distance: PositiveFloat = 12.0
+
+
+protocol = Rulebook(
+    name="road-rules",
+    parameters=Figures,
+    regions={
+        "right": Zone(lambda me, p: Strip(-1, p.keep_right_behind, p.keep_right_ahead), "on its right"),
+        "ahead": Zone(lambda me, p: Strip(0, 0.0, p.braking_ahead), "ahead of it"),
+        "close": Zone(lambda me, p: Strip(0, 0.0, me.length + p.tailgating_headway * me.speed), "just in front of it"),
+        "near": Zone(lambda me, p: Strip(0, p.cut_in_distance, p.cut_in_distance), "next to it in that lane"),
+    },
+    conditions={
+        "too_fast": lambda me, p: me.speed > me.speed_limit * (1 + p.speeding_margin) + _ROUNDING,
+        "rightmost": lambda me, p: me.lane == 0,
+        "changed_lane": lambda me, p: me.lane_change != 0,
+    },
+    rules={
+        "speed-limit": Rule(
+            "too_fast",
+            "drove more than {speeding_margin:.0%} over the speed limit",
+            at_least=lambda p: p.speeding_time,
+            needs_limit=True,
+        ),
+        "keep-right": Rule(
+            "not right and not rightmost",
+            "kept its lane for more than {keep_right_time:g} s",
+            more_than=lambda p: p.keep_right_time,
+            in_one_lane=True,
+        ),
+        "needless-braking": Rule(
+            "not ahead",
+            "lost more than {braking_loss:g} m/s within {braking_time:g} s",
+            within=lambda p: p.braking_time,
+            change=lambda before, after, p: before.speed - after.speed > p.braking_loss + _ROUNDING,
+        ),
+        "tailgating": Rule(
+            "close",
+            "followed within its length plus {tailgating_headway:g} s of travel",
+            more_than=lambda p: p.tailgating_time,
+        ),
+        "cut-in": Rule("changed_lane and near", "entered a lane with less than {cut_in_distance:g} m to spare"),
+    },
+)

@@ -97,7 +97,9 @@ def enrol(folder: Path, fleet: str, robots: Iterable[str], spare: Iterable[str] 
     holders |= {Account(fleet, "robot", robot): "robots" for robot in members}
     holders |= {Account(fleet, "world"): "world", Account(fleet, "observer"): "observer"}
     try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if not folder.is_dir():
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            write_private(folder / ".gitignore", "*\n")  # it may well be made inside a repository
         for holder in HOLDERS:
             (folder / holder).mkdir(mode=0o700, exist_ok=True)
         files = _files(folder)

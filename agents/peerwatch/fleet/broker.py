@@ -43,6 +43,7 @@ class EmbeddedBroker:
         self._fleet, self._robots, self._kept = fleet, list(robots), credentials
         self._listener = Listener(host, port, tls)
         self._server: subprocess.Popen[bytes] | None = None
+        self._passwords: dict[accounts.Account, str] = {}
 
     def __enter__(self) -> Self:
         self._folder = Path(tempfile.mkdtemp(prefix="peerwatch-broker-"))
@@ -91,7 +92,7 @@ class EmbeddedBroker:
         with self._log.open("ab") as log:
             self._server = _detached([_program(), "--config", str(self._configure())], errors=log.fileno())
         self._tell_janitor(self._server.pid)
-        listening = _LISTENING.search(self._await("Server is ready", 1))
+        listening = _LISTENING.search(self._await("Server is ready"))
         if listening is None:
             raise RunError("the broker started without MQTT")
         self._listener = replace(self._listener, port=int(listening[1]))
@@ -105,22 +106,21 @@ class EmbeddedBroker:
 
     def admit(self, robot: str, fleet: str | None = None) -> None:
         """Gives one more robot an account, without disturbing any connection."""
-        known = accounts.passwords(self.credentials)
         accounts.enrol(self.credentials, fleet or self._fleet, [], [robot])
-        if accounts.passwords(self.credentials) != known:
-            self.reload()
+        self.refresh()
 
-    def reload(self) -> None:
-        """Takes up the accounts that the folder of credentials holds now."""
+    def refresh(self) -> bool:
+        """Takes up the accounts that the folder of credentials holds now, and tells whether they had changed."""
+        if self._server is None or accounts.passwords(self.credentials) == self._passwords:
+            return False
         if sys.platform == "win32":
             self.start()  # there is no signal for it, and clients reconnect by themselves
-            return
-        self._configure()
-        if self._server is not None:
-            done = "Reloaded server configuration"
-            before = self._logged().count(done)
+        else:
+            self._configure()
+            self._log.write_bytes(b"")  # else the log might rotate, or hold the words from an earlier time
             self._server.send_signal(signal.SIGHUP)
-            self._await(done, before + 1)
+            self._await("Reloaded server configuration")
+        return True
 
     @property
     def _log(self) -> Path:
@@ -132,13 +132,14 @@ class EmbeddedBroker:
         return ""
 
     def _configure(self) -> Path:
-        file, passwords = self._folder / "nats.conf", accounts.passwords(self.credentials)
-        accounts.write_private(file, nats.configuration(self._listener, passwords, self._folder / "store", self._log))
+        file, self._passwords = self._folder / "nats.conf", accounts.passwords(self.credentials)
+        text = nats.configuration(self._listener, self._passwords, self._folder / "store", self._log)
+        accounts.write_private(file, text)
         return file
 
-    def _await(self, words: str, times: int) -> str:
+    def _await(self, words: str) -> str:
         deadline = time.monotonic() + _PATIENCE
-        while (log := self._logged()).count(words) < times:
+        while words not in (log := self._logged()):
             if not self.is_running:
                 raise RunError(self._failure())
             if time.monotonic() > deadline:

@@ -1,5 +1,6 @@
 """Where a broker listens, and the limits that both kinds of broker are given."""
 
+import re
 import ssl
 from dataclasses import dataclass
 from pathlib import Path
@@ -42,6 +43,17 @@ class Listener:
     port: int = 0
     """0 for any free one."""
     tls: Tls | None = None
+
+    def check(self) -> None:
+        """Raises InputError."""
+        if not re.fullmatch(r"[\w.:%\-]{1,253}", self.host, re.ASCII):
+            raise InputError(f"cannot listen on {self.host[:80]!r}: give an IP address or a host name")
+        if self.tls:
+            self.tls.check()
+
+    @property
+    def is_private(self) -> bool:
+        return self.host in ("localhost", "::1") or self.host.startswith("127.")
 
     @property
     def address(self) -> Address:

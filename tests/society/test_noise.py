@@ -1,6 +1,8 @@
+import pytest
+from tests.fleets import TRACKER, car, judgements, messages_of, scenario_of
+
 from peerwatch import load_scenario, simulate
 from peerwatch.society.messages import Truth, View
-from tests.fleets import TRACKER, car, judgements, messages_of, scenario_of
 
 
 def noisy_hog(seed, **overrides):
@@ -14,6 +16,12 @@ def test_hog_is_convicted_within_five_seconds_at_a_trackers_noise():
     assert all(outcome in ([], ["0"]) for outcome in outcomes)
 
 
+def test_shipped_noisy_hog_is_convicted_within_five_seconds():
+    [finding] = simulate("hog-noisy").convicted
+    assert finding.id == "0"
+    assert finding.period < 5 / 0.25
+
+
 def test_detections_stay_within_the_bounds_and_use_them():
     messages = messages_of(load_scenario("honest-chain", {"sensing.noise": TRACKER}))
     true = {(m.period, robot.id): robot.state for m in messages if isinstance(m, Truth) for robot in m.robots}
@@ -25,19 +33,18 @@ def test_detections_stay_within_the_bounds_and_use_them():
     assert all(view.state == true[view.period, view.robot] for view in views)
 
 
-def test_robot_lost_from_sight_and_found_again_is_judged_afresh():
-    # The target brakes behind a parked car while the monitor's range lets go of it, and the monitor then catches up.
-    robots = [
-        car("target", 38, 2),
-        car("parked", 160, 2, speed=0.0, parameters={"max_speed": 0.1, "turn_rate": 0.001}),
-        car("monitor", 0, 0, speed=20.0, parameters={"max_speed": 22.0}),
-    ]
-    for noise in ({}, TRACKER):
-        scenario = scenario_of("highway", robots, periods=40, sensing={"noise": noise}, monitor={"window": 12})
-        found = judgements(messages_of(scenario))
-        periods = [period for period, monitor, target in found if (monitor, target) == ("monitor", "target")]
-        assert len(periods) < periods[-1] - periods[0] + 1, "there is no gap"
-        assert all(judgement.agreed != "uncooperative" for judgement in found.values())
+@pytest.mark.parametrize("noise", [{}, TRACKER], ids=["exact", "noisy"])
+def test_robot_lost_from_sight_and_found_again_is_judged_afresh(noise):
+    # The target pulls out of range, changes lane there, and is caught up by the monitor, which has the higher limit.
+    robots = [car("target", 38, 1), car("monitor", 0, 0, speed=20.0, parameters={"max_speed": 29.0})]
+    scenario = scenario_of("highway", robots, periods=20, sensing={"noise": noise}, monitor={"window": 20})
+    messages = messages_of(scenario)
+    found = {key[0]: judgement.agreed for key, judgement in judgements(messages).items() if key[1] == "monitor"}
+    modes = {m.period: m.robots[0].mode for m in messages if isinstance(m, Truth)}
+    before, after = sorted(found)[:2]
+    assert after - before > 5
+    assert (modes[before], modes[after]) == ("RIGHT", "FAST")
+    assert "uncooperative" not in found.values()
 
 
 def test_speeder_is_convicted_through_the_noise():

@@ -5,12 +5,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from peerwatch.errors import InputError
+
 if TYPE_CHECKING:
+    from peerwatch.fleet.access import Access
     from peerwatch.society.scenario import Scenario
 
-ScenarioName = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or the name of a shipped scenario.")
-]
+DEADLINE = 10.0  # as `society.host` has it, which is too slow to import for `--help`
+_SCENARIO = "A TOML file, or the name of a shipped scenario."
+ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help=_SCENARIO)]
+SharedScenario = Annotated[str, typer.Argument(metavar="SCENARIO", envvar="PEERWATCH_SCENARIO", help=_SCENARIO)]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results to this folder.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace results that the folder already holds.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="In place of the scenario's seed.")]
@@ -19,6 +23,38 @@ Realtime = Annotated[bool, typer.Option("--realtime", help="Pace the run by the 
 Deadline = Annotated[
     float, typer.Option(metavar="S", min=0.5, max=3600, help="Seconds after which a silent robot is lost.")
 ]
+Broker = Annotated[
+    str | None,
+    typer.Option(metavar="URL", envvar="PEERWATCH_BROKER", help="mqtt://[user:password@]host[:port], or mqtts://."),
+]
+FleetName = Annotated[
+    str | None, typer.Option("--fleet", metavar="NAME", envvar="PEERWATCH_FLEET", help="The fleet's name in topics.")
+]
+Credentials = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", envvar="PEERWATCH_CREDENTIALS", help="The passwords that `peerwatch broker` made."),
+]
+Authority = Annotated[
+    Path | None,
+    typer.Option("--ca", metavar="FILE", envvar="PEERWATCH_CA", help="Who signed the broker's certificate, as PEM."),
+]
+
+
+def access_from(broker: str | None, fleet: str | None, credentials: Path | None, ca: Path | None) -> "Access":
+    """With no broker named, the fleet that runs on this machine. Raises InputError."""
+    from peerwatch.fleet import discovery
+
+    return access_to(broker, fleet, credentials, ca) if broker or credentials or ca else discovery.find(fleet).access
+
+
+def access_to(broker: str | None, fleet: str | None, credentials: Path | None, ca: Path | None) -> "Access":
+    """For a part of a fleet, which needs a broker to be named. Raises InputError."""
+    from peerwatch.fleet.access import Access
+    from peerwatch.fleet.address import Address
+
+    if not broker:
+        raise InputError("name the broker with --broker mqtt://HOST:PORT; `peerwatch broker` starts one")
+    return Access.to(Address.parse(broker, ca), fleet, credentials and credentials.absolute())
 
 
 def scenario_from(name: str, seed: int | None = None, periods: int | None = None) -> "Scenario":

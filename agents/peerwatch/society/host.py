@@ -78,6 +78,16 @@ class Host:
         """Makes the next step the last."""
         self._stopping = True
 
+    def abandon(self) -> list[Message]:
+        """Ends the run in mid-step, and blames nobody for what is missing. Returns what to send."""
+        roster = self.world.roster
+        self.report = self._clerk.report(max(self.world.period, 0), False)
+        self.world.roster = roster.model_copy(update={"version": roster.version + 1, "phase": "ended"})
+        sent: list[Message] = [self.report, self.world.roster]
+        for message in sent if self.world.period >= 0 else ():
+            self._sink(message)
+        return sent
+
     def receive(self, message: Message) -> list[Message]:
         period = self.world.period - 1
         if isinstance(message, Link):
@@ -102,10 +112,9 @@ class Host:
         return []
 
     def reminders(self) -> list[Message]:
-        """The views that have not been answered in full."""
-        return [
-            view for robot, view in self.world.views.items() if robot in self.world.waiting or robot in self._awaited
-        ]
+        """The views that have not been answered in full, and those of the robots that these may be waiting for."""
+        due = self.world.waiting.union(self._awaited, *(self._judges[robot] for robot in self._awaited))
+        return [view for robot, view in self.world.views.items() if robot in due]
 
     def advance(self) -> list[Message]:
         """Closes this step, and opens the next unless it was the last. Returns what to send."""

@@ -1,0 +1,192 @@
+"""One client of the broker, which connects again by itself. Everything goes at QoS 0: the protocol recovers a loss."""
+
+import asyncio
+import math
+import socket
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any, Self
+
+import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
+
+from peerwatch.errors import PeerwatchError, RunError
+from peerwatch.fleet.access import Access
+from peerwatch.fleet.address import client_id
+from peerwatch.fleet.inbox import Inbox
+from peerwatch.society import topics
+from peerwatch.society.messages import Message
+from peerwatch.society.topics import Raw, Role
+from peerwatch.wire import pack
+
+LONGEST_OUTAGE = 300.0
+LONGEST_RETRY = 0.5
+_ANSWER = 10.0  # seconds that the broker has to answer
+_KEEPALIVE = 10
+_BURST = 200  # messages read in one go, before other work has its turn
+_NO_DELAY = (socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # without it, a round trip stalls for tens of milliseconds
+
+
+class Connection:
+    """An async context manager; entering raises RunError if the broker cannot be used.
+
+    `ring` is called whenever there is something to `take`. What is sent during an outage is dropped.
+    """
+
+    def __init__(
+        self, access: Access, role: Role, ring: Callable[[], None], robot: str = "", filters: Sequence[str] = ()
+    ) -> None:
+        self.sessions = 0
+        """How often it has connected."""
+        self.inbox = Inbox()
+        self._address, self._prefix = access.login(role, robot), topics.prefix(access.fleet)
+        self._filters = [(self._prefix + each, 0) for each in filters or topics.readable(role, robot)]
+        self._tls, self._ring = self._address.tls_context(), ring
+        self._client: aiomqtt.Client | None = None
+        self._arrivals = 0
+
+    async def __aenter__(self) -> Self:
+        self._subscribed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._task = asyncio.create_task(self._stay_connected())
+        self._task.add_done_callback(lambda _: self._ring())
+        try:
+            await asyncio.wait([self._task, self._subscribed], return_when=asyncio.FIRST_COMPLETED)
+            if self._task.done():
+                self._task.result()
+        except BaseException:
+            await self.__aexit__()
+            raise
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        while not self._task.done():  # aiomqtt's own waits can swallow a cancellation
+            self._task.cancel()
+            await asyncio.wait([self._task], timeout=1)
+        with suppress(asyncio.CancelledError, PeerwatchError):
+            self._task.result()
+
+    @property
+    def is_up(self) -> bool:
+        return self._client is not None
+
+    @property
+    def is_flushed(self) -> bool:
+        return self._client is None or not _paho(self._client).want_write()
+
+    def send(self, messages: Iterable[Message]) -> None:
+        for message in messages:
+            self.send_raw(topics.topic_of(message), pack(message))
+
+    def send_raw(self, topic: str, payload: bytes) -> None:
+        if self._client is not None:
+            _paho(self._client).publish(self._prefix + topic, payload)
+
+    def take(self) -> Iterator[Raw]:
+        """What has arrived, without the fleet's prefix. Raises RunError once the broker is given up."""
+        if self._task.done():
+            self._task.result()
+        for _ in range(_BURST if self.inbox and self._client else 0):
+            before = self._arrivals
+            if self._client is None or _paho(self._client).loop_read() or self._arrivals == before:
+                break
+        while self.inbox:
+            yield self.inbox.take()
+
+    async def is_answered(self) -> bool:
+        """Whether the broker is really there, which silence does not tell."""
+        with suppress(aiomqtt.MqttError, TimeoutError):
+            if self._client is not None:
+                async with asyncio.timeout(_ANSWER):
+                    await self._client.subscribe(self._filters, timeout=math.inf)
+                return True
+        return False
+
+    async def _stay_connected(self) -> None:
+        clock = asyncio.get_running_loop().time
+        down_since, pause = clock(), 0.0
+        while True:
+            before = self.sessions
+            try:
+                await self._session()
+            except (aiomqtt.MqttError, OSError) as error:
+                if not self.sessions:
+                    raise RunError(self._explain(error)) from None
+                if self.sessions > before:
+                    down_since, pause = clock(), 0.0
+                elif clock() - down_since > LONGEST_OUTAGE:
+                    raise RunError(f"gave up after {LONGEST_OUTAGE:g} s: {self._explain(error)}") from None
+            pause = min(2 * pause + 0.05, LONGEST_RETRY)
+            await asyncio.sleep(pause)
+
+    async def _session(self) -> None:
+        address = self._address
+        client = aiomqtt.Client(
+            address.host,
+            address.port,
+            username=address.username,
+            password=address.password,
+            identifier=client_id(),
+            tls_context=self._tls,
+            keepalive=_KEEPALIVE,
+            timeout=_ANSWER,
+            socket_options=[_NO_DELAY],
+        )
+        paho = _paho(client)
+        paho.on_message, paho.on_publish = self._arrive, None
+        paho.disable_logger()
+        try:
+            async with client:
+                codes = await client.subscribe(self._filters)
+                for (name, _), code in zip(self._filters, codes, strict=False):
+                    if getattr(code, "is_failure", False):
+                        raise RunError(f"the broker at {address.url} does not let {self._account} read {name}")
+                self._client, self.sessions = client, self.sessions + 1
+                if not self._subscribed.done():
+                    self._subscribed.set_result(None)
+                self._ring()
+                async for _ in client.messages:  # they go to `_arrive`; this only raises when the connection ends
+                    pass
+        finally:
+            self._client = None
+            _close(paho)
+
+    def _arrive(self, _client: object, _data: object, message: Any) -> None:
+        self._arrivals += 1
+        try:
+            topic = message.topic
+        except UnicodeDecodeError:
+            return
+        if not message.retain:  # nothing of a fleet is retained, so it is stale or planted
+            self.inbox.put(topic.removeprefix(self._prefix), message.payload)
+            self._ring()
+
+    @property
+    def _account(self) -> str:
+        return f"the account {self._address.username}" if self._address.username else "a client with no account"
+
+    def _explain(self, error: Exception) -> str:
+        broker = f"the broker at {self._address.url}"
+        if isinstance(error, MqttConnectError):
+            advice = "check the password" if self._address.username else "pass --credentials"
+            return f"{broker} refused {self._account} ({str(error.rc).lower()}); {advice}"
+        if "CERTIFICATE_VERIFY_FAILED" in str(error):
+            cause = str(error).partition("failed: ")[2].partition(" (_ssl")[0]
+            return f"the certificate of {broker} is not trusted ({cause}); name its authority with --ca"
+        if "Operation timed out" in str(error):
+            return f"{broker} does not answer as an MQTT broker; check the port, and mqtt:// against mqtts://"
+        return f"cannot reach {broker}: {str(error).rpartition('] ')[2]}"
+
+
+def _paho(client: aiomqtt.Client) -> Any:
+    """aiomqtt makes a task or a future for every message, which costs more than the message. Those go past it."""
+    return client._client
+
+
+def _close(paho: Any) -> None:
+    """aiomqtt leaves the socket open, and watched by the loop, after a broker that never answered."""
+    if (stream := paho.socket()) is not None and stream.fileno() >= 0:
+        loop = asyncio.get_running_loop()
+        loop.remove_reader(stream.fileno())
+        loop.remove_writer(stream.fileno())
+        paho.on_socket_close = paho.on_socket_unregister_write = None
+        stream.close()

@@ -1,0 +1,108 @@
+"""One robot over MQTT."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import islice
+
+from peerwatch.errors import BadMessage
+from peerwatch.fleet.access import Access
+from peerwatch.fleet.connection import Connection
+from peerwatch.fleet.pulse import ROSTER, Bell, Pulse
+from peerwatch.society.messages import Alert, Message, Motion
+from peerwatch.society.robot import Robot
+from peerwatch.society.topics import BY_MODEL, Raw, decode
+
+_ALERT = BY_MODEL[Alert].pattern
+_WAIT_FOR_WORLD = 60.0
+_FAREWELL = 3.0  # seconds that a leaving robot waits to be taken out
+_JUNK_BURST = 50
+
+
+class RobotLoop:
+    """`watcher` gets each new roster, each alert, and the robot's own motions."""
+
+    def __init__(self, robot: Robot, access: Access, watcher: Callable[[Message], None] = lambda _: None) -> None:
+        self._robot, self._watcher, self._bell = robot, watcher, Bell()
+        self._connection = Connection(access, "robot", self._bell.ring, robot.profile.id)
+        self._pulse = Pulse(access, self._connection, _WAIT_FOR_WORLD)
+        self._heartbeat = b""
+        self._asked = self._give_up = self._began = 0.0
+        self._judging = self._session = -1
+        self._junk: Iterator[Raw] = iter(())
+        self._period = self._junk_period = -1
+
+    def stop(self) -> None:
+        """Leaves the fleet in good order."""
+        if not self._give_up:
+            self._robot.leave()
+            self._asked, self._give_up = 0.0, self._bell.now() + _FAREWELL
+            self._bell.ring()
+
+    async def run(self) -> None:
+        """Until the run ends or the robot has left. Raises RunError, and InputError if the world refuses it."""
+        robot, bell, pulse = self._robot, self._bell, self._pulse
+        async with self._connection as connection:
+            while not (robot.roster and robot.roster.phase == "ended"):
+                self._ask()
+                if robot.has_left or 0 < self._give_up < bell.now():
+                    return
+                await bell.wait(bell.now() + (0 if self._flood() else pulse.beat / 2))
+                for topic, payload in connection.take():
+                    self._hear(topic, payload)
+                await pulse.check()
+                if self._is_overdue():
+                    connection.send(robot.expire())
+
+    def _ask(self) -> None:
+        if self._bell.now() >= self._asked + self._pulse.beat and (request := self._robot.request()):
+            self._asked = self._bell.now()
+            self._connection.send([request])
+
+    def _hear(self, topic: str, payload: bytes) -> None:
+        robot, known = self._robot, self._robot.roster
+        if topic == _ALERT:
+            with suppress(BadMessage):
+                self._watcher(decode(topic, payload))
+        elif topic != ROSTER:
+            self._answer(robot.hear(topic, payload))
+        else:
+            if payload != self._heartbeat:  # most are repeats, and a large roster is slow to read
+                self._heartbeat = payload
+                self._answer(robot.hear(topic, payload))
+            if robot.roster:
+                self._pulse.heard(robot.roster.settings.deadline)
+                if robot.roster is not known:
+                    self._watcher(robot.roster)
+
+    def _answer(self, messages: list[Message]) -> None:
+        self._connection.send(messages)
+        for message in messages:
+            if type(message) is Motion:
+                self._period = message.period
+                self._watcher(message)
+
+    def _is_overdue(self) -> bool:
+        """Later rounds have later deadlines, so that a neighbour which is itself waiting is not given up."""
+        robot, elapsed = self._robot, self._pulse.elapsed
+        if robot.awaiting is None or robot.roster is None:
+            return False
+        (period, round), settings = robot.awaiting, robot.roster.settings
+        if (period, self._connection.sessions) != (self._judging, self._session):
+            self._judging, self._session, self._began = period, self._connection.sessions, elapsed
+        return elapsed - self._began > settings.deadline * (0.4 + 0.4 * round / max(settings.rounds, 1))
+
+    def _flood(self) -> bool:
+        """A flooding liar sends as fast as its socket takes it. Returns whether this robot is at it."""
+        lie, connection = self._robot.profile.lie, self._connection
+        if lie is None or lie.kind != "flood" or not connection.is_up:
+            return False
+        if self._junk_period != self._period:
+            self._junk, self._junk_period = self._robot.junk(), self._period
+        if not connection.is_flushed:
+            return True
+        burst = list(islice(self._junk, _JUNK_BURST))
+        for raw in burst:
+            connection.send_raw(*raw)
+        if burst:
+            self._bell.ring()
+        return bool(burst)

@@ -1,0 +1,168 @@
+"""The world and the clerk over MQTT."""
+
+import math
+from collections.abc import AsyncIterator, Callable
+from contextlib import ExitStack, asynccontextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from peerwatch.errors import BadMessage, RunError
+from peerwatch.fleet.access import Access
+from peerwatch.fleet.connection import LONGEST_RETRY, Connection
+from peerwatch.fleet.pulse import ROSTER, SLOWEST_BEAT, Bell, beat_of
+from peerwatch.results.folder import Results, prepare
+from peerwatch.society import topics
+from peerwatch.society.host import DEADLINE, Host, Sink
+from peerwatch.society.messages import Link, Message, Report, Roster
+from peerwatch.society.scenario import Scenario
+from peerwatch.wire import pack, unpack
+
+_LAST_STEPS = 2.0  # seconds that a run which is stopped has to end in good order
+_GRACE = 4 * LONGEST_RETRY  # after an outage, for the robots to find the broker again
+_REPORT_EVERY = 2.0
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a world is to run, and how."""
+
+    scenario: Scenario
+    access: Access
+    out: Path | None = None
+    overwrite: bool = False
+    realtime: bool = False
+    deadline: float = DEADLINE
+    is_alone: bool = False
+    """No other world can have this fleet's name, so there is no need to listen for one first."""
+    traffic: bool = False
+    """The watcher wants the link messages."""
+
+
+class _Ear:
+    """A connection that counts the heartbeats which the broker has echoed to it. They are the world's only clock
+    for deadlines: with the broker gone, or a backlog in the way, no time passes."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.connection, self.beats, self._counted = connection, 0, -math.inf
+
+    def echo(self, now: float, beat: float) -> None:
+        if now - self._counted > beat / 2:  # a broker that was frozen brings many at once
+            self.beats, self._counted = self.beats + 1, now
+
+
+class WorldLoop:
+    """`async with loop.open()`, then `await loop.run()`. `watcher` gets what the Host's sink gets."""
+
+    def __init__(self, plan: Plan, watcher: Sink, is_behind: Callable[[], bool] = lambda: False) -> None:
+        """While `is_behind` says that the watcher cannot keep up, no step is taken."""
+        self.host = Host(plan.scenario, self._sink, plan.deadline)
+        self._plan, self._sinks, self._is_behind = plan, [watcher], is_behind
+        self._bell, self._beat = Bell(), beat_of(plan.deadline)
+        # Links are only recorded. They have a connection apart from the motions, which a flood must not hold up.
+        links = topics.BY_MODEL[Link].filter()
+        filters = [each for each in topics.readable("clerk") if plan.out or plan.traffic or each != links]
+        self._wire = Connection(plan.access, "world", self._bell.ring)
+        self._ears = _Ear(self._wire), _Ear(Connection(plan.access, "clerk", self._bell.ring, filters=filters))
+        self._roster: tuple[Roster | None, bytes] = None, b""
+        self._next_beat = self._next_report = self._next_step = 0.0
+        self._give_up = math.inf
+        self._sessions, self._allowed, self._remind_at = 2, 0, 0
+        self._restart_deadline()
+
+    def stop(self) -> None:
+        self.host.stop()
+        self._give_up = min(self._give_up, self._bell.now() + (_LAST_STEPS if self.host.world.period >= 0 else 0))
+        self._next_step = 0.0
+        self._bell.ring()
+
+    @asynccontextmanager
+    async def open(self) -> AsyncIterator[None]:
+        """The results folder is touched last, so that a run which cannot start overwrites nothing."""
+        plan, bell = self._plan, self._bell
+        async with self._wire, self._ears[1].connection:
+            until = bell.now() + (0 if plan.is_alone else 2.5 * SLOWEST_BEAT)
+            while bell.now() < until:
+                await bell.wait(until)
+                self._listen()
+            with ExitStack() as stack:
+                if plan.out is not None:
+                    prepare(plan.out, plan.overwrite)
+                    self._sinks.insert(0, stack.enter_context(Results(plan.out, plan.scenario, plan.access.fleet)))
+                yield
+
+    async def run(self) -> Report:
+        """Raises RunError."""
+        host, bell = self.host, self._bell
+        try:
+            while not host.has_ended and (now := bell.now()) < self._give_up:
+                self._keep_time()
+                if self._is_due():
+                    self._step()
+                    bell.ring()
+                paced = self._next_step if self._next_step > now else math.inf
+                await bell.wait(min(self._next_beat, paced, self._give_up))
+                self._listen()
+        finally:
+            if not host.has_ended:
+                self._wire.send(host.abandon())
+        return host.report
+
+    def _sink(self, message: Message) -> None:
+        for sink in self._sinks:
+            sink(message)
+
+    def _listen(self) -> None:
+        host = self.host
+        for ear in self._ears:
+            for topic, payload in ear.connection.take():
+                if topic == ROSTER:
+                    self._echo(ear, payload)
+                elif (message := host.gate.admit(topic, payload)) is not None:
+                    self._wire.send(host.receive(message))
+
+    def _echo(self, ear: _Ear, payload: bytes) -> None:
+        if payload == self._roster[1]:
+            ear.echo(self._bell.now(), self._beat)
+        elif self.host.world.period < 0:
+            with suppress(BadMessage):
+                if unpack(Roster, payload, topics.MAX_BROADCAST).settings.run != self.host.settings.run:
+                    raise RunError(f"another world already runs {self._plan.access}; choose another name with --fleet")
+
+    def _keep_time(self) -> None:
+        host, now = self.host, self._bell.now()
+        if (sessions := sum(ear.connection.sessions for ear in self._ears)) != self._sessions:
+            self._sessions = sessions
+            self._restart_deadline(_GRACE)
+        if now >= self._next_beat:
+            self._next_beat = now + self._beat
+            if self._roster[0] is not host.world.roster:
+                self._roster = host.world.roster, pack(host.world.roster)
+            self._wire.send_raw(ROSTER, self._roster[1])
+            if host.world.period < 0:
+                host.gate.renew()
+            elif now >= self._next_report:
+                self._next_report = now + _REPORT_EVERY
+                self._wire.send([host.report])
+        if (waited := self._waited) >= self._remind_at:
+            self._remind_at = waited + min(waited, self._allowed // 5)  # backs off, as a busy fleet is the usual cause
+            self._wire.send(host.reminders())
+
+    @property
+    def _waited(self) -> int:
+        return min(self._ears[0].beats, self._ears[1].beats)
+
+    def _restart_deadline(self, grace: float = 0.0) -> None:
+        self._allowed, self._remind_at = math.ceil((self._plan.deadline + grace) / self._beat), 3
+        for ear in self._ears:
+            ear.beats = 0
+
+    def _is_due(self) -> bool:
+        is_over = self.host.is_ready or (self.host.world.period >= 0 and self._waited > self._allowed)
+        return is_over and self._bell.now() >= self._next_step and self._wire.is_up and not self._is_behind()
+
+    def _step(self) -> None:
+        self._wire.send(self.host.advance())
+        self._restart_deadline()
+        now, period = self._bell.now(), self._plan.scenario.period
+        if self._plan.realtime and self._give_up == math.inf:
+            self._next_step = max(self._next_step, now - period) + period if self._next_step else now + period

@@ -32,6 +32,11 @@ def detect_encoding(head: bytes) -> str:
     return "utf-8"
 
 
+def printable(text: str) -> str:
+    """Words from a file, with whatever could steer a terminal spelt out."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
 def read_text(path: Path, limit: int) -> str:
     """A small file's text with plain newlines. One of more than `limit` bytes is refused unread."""
     try:
@@ -39,6 +44,8 @@ def read_text(path: Path, limit: int) -> str:
             data = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except ValueError:
+        raise InputError(f"{printable(str(path))}: cannot be the name of a file") from None
     if len(data) > limit:
         raise InputError(f"{path}: is larger than the limit of {limit:,} bytes")
     encoding = detect_encoding(data + b"\n")  # the newline exposes a last byte that only looks like the start of UTF-8

@@ -3,6 +3,7 @@
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
+from peerwatch.errors import InputError
 from peerwatch.model import vectors
 from peerwatch.model.automaton import Automaton, Event
 
@@ -28,6 +29,12 @@ def flaws(automaton: Automaton) -> tuple[Flaw, ...]:
         if mode not in reached
     ]
     return tuple(found)
+
+
+def check_table(automaton: Automaton) -> None:
+    """Raises InputError, with every flaw, if a driver could be left with no move or with two."""
+    if any(flaw.kind != "unreachable" for flaw in flaws(automaton)):
+        raise InputError("\n  ".join(["the table is flawed:", *(flaw.text for flaw in flaws(automaton))]))
 
 
 def spelt(automaton: Automaton, event: Event) -> str:

@@ -9,6 +9,7 @@ from peerwatch.errors import InputError, pick
 from peerwatch.model.conduct import Conduct
 from peerwatch.society.grid import Grid
 from peerwatch.society.tables import CrowdTable, RobotTable, StageTable
+from peerwatch.society.validation import validate
 
 
 def crowd_robots(
@@ -32,20 +33,18 @@ def crowd_robots(
             raise InputError(f"only {len(robots)} of {crowd.count} robots fit on the stage at this spacing")
         if others.near(x, y, clearance):
             continue
-        parameters = {name: round(random.uniform(*span), 2) for name, span in vary.items()}
+        parameters = {name: _drawn(random, *span) for name, span in vary.items()}
         top_speed = parameters.get("max_speed", getattr(common.parameters, "max_speed", 0.0))
-        robots.append(
-            RobotTable(
-                id=next(ids),
-                x=x,
-                y=y,
-                heading=heading,
-                speed=top_speed if crowd.speed is None else crowd.speed,
-                parameters=parameters,
-                attack=crowd.attack if len(robots) in attackers else None,
-            )
-        )
+        speed = top_speed if crowd.speed is None else crowd.speed
+        attack = crowd.attack if len(robots) in attackers else None
+        pose = {"x": x, "y": y, "heading": heading, "speed": speed}
+        robots.append(validate(RobotTable, {"id": next(ids), **pose, "parameters": parameters, "attack": attack}))
     return robots
+
+
+def _drawn(random: Random, least: float, greatest: float) -> float:
+    """To four figures, so that it reads well and a small gain does not become 0."""
+    return min(max(float(f"{random.uniform(least, greatest):.4g}"), least), greatest)
 
 
 def _on_road(

@@ -8,15 +8,17 @@ from typing import Any, NamedTuple
 from peerwatch.errors import InputError, pick
 from peerwatch.model.conduct import Conduct, conduct_of
 from peerwatch.model.driver import Attack
-from peerwatch.model.flaws import flaws
+from peerwatch.model.flaws import check_table
 from peerwatch.model.protocol import Protocol
+from peerwatch.model.rehearsal import MAX_REACH, lanes_of, rehearse
 from peerwatch.model.state import EXACT, Margins, State
-from peerwatch.protocols.loader import load_protocol
+from peerwatch.protocols.loader import blaming_protocols, is_file, load_protocol
 from peerwatch.society.crowd import crowd_robots
-from peerwatch.society.tables import Lie, RobotTable, ScenarioTable, SensingTable, StageTable, Value
+from peerwatch.society.tables import MAX_ROBOTS, Lie, RobotTable, ScenarioTable, SensingTable, StageTable, Value
 from peerwatch.society.validation import at, entry, respelt, validate
 
 NOISY_WINDOW = 12
+_MOST_REHEARSED = 50  # sets of parameters; a fault that only a later one has is met in the run
 
 
 class Senses(NamedTuple):
@@ -76,7 +78,14 @@ class Scenario:
 
 def conduct_from(protocol: Protocol[Any], parameters: Mapping[str, Any]) -> Conduct:
     """Raises InputError for a parameter that the protocol does not take."""
-    return conduct_of(protocol, validate(protocol.parameters, parameters))
+    checked = validate(protocol.parameters, parameters)
+    for name, value in parameters.items():
+        if not isinstance(value, Value) or (isinstance(value, int) and abs(value) >= 1 << 63):
+            raise InputError(f"{name}: must be a number of ordinary size, true, false or text")
+    if not (0 < checked.length <= MAX_REACH and 0 < checked.width <= MAX_REACH):
+        raise InputError(f"length and width must be above 0 and at most {MAX_REACH:g}")
+    lanes_of(protocol, checked)
+    return conduct_of(protocol, checked)
 
 
 def check_start(conduct: Conduct, state: State, tolerance: Margins) -> None:
@@ -87,8 +96,7 @@ def check_start(conduct: Conduct, state: State, tolerance: Margins) -> None:
 def resolve(table: ScenarioTable, name: str, text: str, folder: Path) -> Scenario:
     with at("protocol"):
         protocol = load_protocol(table.protocol, folder)
-        if faults := [flaw.text for flaw in flaws(protocol.automaton) if flaw.kind != "unreachable"]:
-            raise InputError("; ".join(faults))
+        check_table(protocol.automaton)
     with at("parameters"):
         parameters = respelt(protocol.parameters, table.parameters)
         common = conduct_from(protocol, parameters)
@@ -99,22 +107,34 @@ def resolve(table: ScenarioTable, name: str, text: str, folder: Path) -> Scenari
         with at("crowd"):
             crowd = crowd_robots(table.crowd, common, table.seed, table.robots, table.stage)
         placed += [(f"crowd (id {robot.id!r})", robot) for robot in crowd]
+    if len(placed) > MAX_ROBOTS:
+        raise InputError(f"there are {len(placed):,} robots, and the limit is {MAX_ROBOTS:,}")
     if not placed:
         raise InputError("there are no robots; add [[robots]] or a [crowd]")
     ids = dict.fromkeys(robot.id for _, robot in placed)
+    noises = [senses.changed(robot.sensing).noise for _, robot in placed]
+    worst = Margins(*map(max, zip(*noises, strict=True)))
     profiles: dict[str, Profile] = {}
+    rehearsed: set[Conduct] = set()
     for place, robot in placed:
         with at(place):
             if robot.id in profiles:
                 raise InputError("duplicate id: another robot has it already")
             if table.stage and not table.stage.holds(robot.x, robot.y):
                 raise InputError("starts outside the stage")
-            profiles[robot.id] = _profile(robot, protocol, parameters, senses, tolerance, ids)
-    noisy = any(profile.senses and profile.senses.noise != EXACT for profile in profiles.values())
+            profile, conduct = _profile(robot, protocol, parameters, senses, ids)
+            assert profile.state
+            if conduct not in rehearsed and len(rehearsed) < _MOST_REHEARSED:
+                rehearsed.add(conduct)
+                rehearse(protocol, conduct.parameters, profile.state, table.period, worst)
+            if profile.attack is None or profile.attack.from_period > 0:
+                with blaming_protocols():
+                    check_start(conduct, profile.state, tolerance)
+            profiles[robot.id] = profile
     return Scenario(
         name=name,
         text=text,
-        protocol_name=table.protocol,
+        protocol_name=table.protocol if is_file(table.protocol) else table.protocol.strip().casefold(),
         folder=folder,
         period=table.period,
         periods=table.periods,
@@ -122,7 +142,7 @@ def resolve(table: ScenarioTable, name: str, text: str, folder: Path) -> Scenari
         parameters=parameters,
         senses=senses,
         tolerance=tolerance,
-        window=table.monitor.window or (NOISY_WINDOW if noisy else 1),
+        window=table.monitor.window or (1 if worst == EXACT else NOISY_WINDOW),
         tolerate=table.monitor.tolerate,
         radio_range=2 * senses.range if table.network.range is None else table.network.range,
         links=None if table.network.links is None else _links(table.network.links, ids),
@@ -134,13 +154,8 @@ def resolve(table: ScenarioTable, name: str, text: str, folder: Path) -> Scenari
 
 
 def _profile(
-    robot: RobotTable,
-    protocol: Protocol[Any],
-    common: Mapping[str, Any],
-    senses: Senses,
-    tolerance: Margins,
-    ids: Mapping[str, None],
-) -> Profile:
+    robot: RobotTable, protocol: Protocol[Any], common: Mapping[str, Any], senses: Senses, ids: Mapping[str, None]
+) -> tuple[Profile, Conduct]:
     state, lie = State(robot.x, robot.y, robot.heading, robot.speed), robot.lie
     with at("parameters"):
         parameters = {**common, **respelt(protocol.parameters, robot.parameters)}
@@ -152,10 +167,8 @@ def _profile(
             lie = Lie(kind=lie.kind, target=_known(lie.target, ids))
             if lie.target == robot.id:
                 raise InputError("nobody gives evidence about itself")
-    if attack is None or attack.from_period > 0:
-        check_start(conduct, state, tolerance)
     mode = pick(robot.mode, protocol.modes, "mode") if robot.mode is not None else None
-    return Profile(robot.id, state, mode, parameters, senses.changed(robot.sensing), attack, lie)
+    return Profile(robot.id, state, mode, parameters, senses.changed(robot.sensing), attack, lie), conduct
 
 
 def _links(pairs: list[list[str]], ids: Mapping[str, None]) -> tuple[tuple[str, str], ...]:
@@ -163,9 +176,8 @@ def _links(pairs: list[list[str]], ids: Mapping[str, None]) -> tuple[tuple[str, 
     for index, (one, other) in enumerate(pairs):
         with at(entry("network.links", index)):
             links.append((_known(one, ids), _known(other, ids)))
-    return tuple(
-        link for link in links if link[0] != link[1]
-    )  # the paper's graphs list each robot as its own neighbour
+    # The paper's graphs list each robot as its own neighbour.
+    return tuple(link for link in links if link[0] != link[1])
 
 
 def _known(robot: str, ids: Mapping[str, None]) -> str:

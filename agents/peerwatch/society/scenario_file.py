@@ -1,5 +1,6 @@
 """Finding and reading a scenario's TOML."""
 
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from os import PathLike
@@ -7,13 +8,26 @@ from pathlib import Path
 from typing import Any
 
 from peerwatch.errors import InputError, suggest
+from peerwatch.protocols.loader import blaming_protocols
 from peerwatch.society.scenario import Scenario, resolve
 from peerwatch.society.tables import ScenarioTable
 from peerwatch.society.validation import at, respelt, validate
-from peerwatch.textfiles import read_text
+from peerwatch.textfiles import printable, read_text
 
 DEFAULT = "hog-chain"
 MAX_BYTES = 4 << 20
+MAX_DOTS = 32
+_LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_DOTS + 1}}}""")
+_HABITS = {
+    "[“”‘’„]": "Use straight quotes.",
+    "[−–]": "Use a plain hyphen for a minus.",
+    "\xa0": "It holds a no-break space; use a plain one.",
+    r"^[^[{]*=\s*-?\d+,\d": "Use a point for decimals.",
+    r"=\s*-?(\.\d|\d+\.(?!\d))": "A decimal point needs a digit on each side.",
+    r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
+    r'=\s*"[^"]*\\': "Write a path with / or in single quotes.",
+    r"=\s*(?!true|false|nan|inf)[^\W\d]": "Text needs quotes round it.",
+}
 _PACKAGE = Path(__file__).parents[1]
 
 
@@ -65,17 +79,31 @@ class ScenarioFile:
 
     def scenario(self, overrides: Mapping[str, Any]) -> Scenario:
         tables = self.tables(overrides)
-        with at(str(self._path)):
+        with at(str(self._path)), blaming_protocols():
             return resolve(tables, self._path.stem, self._text, self._path.parent.resolve())
 
 
 def _parse(text: str) -> dict[str, Any]:
+    if long := _LONG_KEY.search(text):  # tomllib's time and memory grow with the square of a key's parts
+        line = text.count("\n", 0, long.start()) + 1
+        raise InputError(f"line {line}: nested too deeply: a key has more than {MAX_DOTS} dots")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"not valid TOML: {error}") from None
+        raise InputError(f"not valid TOML: {error}{_culprit(text, str(error))}") from None
+    except ValueError:
+        raise InputError("not valid TOML: a number has thousands of digits") from None
     except RecursionError:
         raise InputError("not valid TOML: nested too deeply") from None
+
+
+def _culprit(text: str, message: str) -> str:
+    """The line that tomllib's message names, with the habit that most likely broke it."""
+    if not (place := re.search(r"\(at line (\d+), column \d+\)$", message)):
+        return ""
+    line = text.split("\n")[int(place[1]) - 1][:160]
+    advice = next((f"\n  {advice}" for habit, advice in _HABITS.items() if re.search(habit, line)), "")
+    return f"\n    {printable(line.strip())}{advice}"
 
 
 def _overridden(data: Mapping[str, Any], path: Sequence[str], value: Any) -> dict[str, Any]:

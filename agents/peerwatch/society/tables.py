@@ -9,6 +9,7 @@ from peerwatch.model.driver import Attack
 from peerwatch.model.state import MAX_COORDINATE, Margins
 from peerwatch.wire import is_id
 
+PERIOD = 0.25
 MAX_ROBOTS = 20_000
 MAX_ROUNDS = 100
 MAX_SPEED = 1e4
@@ -141,7 +142,7 @@ class StageTable(Table):
 
 class ScenarioTable(Table):
     protocol: str
-    period: float = Field(0.25, ge=0.001, le=60)
+    period: float = Field(PERIOD, ge=0.001, le=60)
     periods: int | None = Field(None, ge=1, lt=1 << 53)
     seed: int = Field(0, ge=-(1 << 63), lt=1 << 63)
     parameters: dict[str, Any] = {}

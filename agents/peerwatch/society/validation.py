@@ -7,6 +7,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from peerwatch.errors import InputError, suggest
+from peerwatch.textfiles import printable
 
 M = TypeVar("M", bound=BaseModel)
 _MOST_SHOWN = 5
@@ -53,18 +54,23 @@ def respelt(model: type[BaseModel], data: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in data.items():
         name = key if key in model.model_fields else fields.get(key.strip().casefold(), key)
         if name in found:
-            raise InputError(f"{name} is given twice, in different letter case")
+            raise InputError(f"{printable(name)} is given twice, in different letter case")
         annotation = model.model_fields[name].annotation if name in model.model_fields else None
         if (inner := _model_in(annotation)) and isinstance(value, list):
-            value = [respelt(inner, item) if isinstance(item, dict) else item for item in value]
-        elif inner and isinstance(value, dict):
-            value = respelt(inner, value)
+            value = [_nested(inner, item, entry(name, index)) for index, item in enumerate(value)]
+        elif inner:
+            value = _nested(inner, value, name)
         elif isinstance(value, str) and value.strip().casefold() in get_args(annotation):
             value = value.strip().casefold()
         elif isinstance(value, float) and value.is_integer() and int in (annotation, *get_args(annotation)):
             value = int(value)
         found[name] = value
     return found
+
+
+def _nested(model: type[BaseModel], value: Any, place: str) -> Any:
+    with at(place):
+        return respelt(model, value) if isinstance(value, dict) else value
 
 
 def _model_in(annotation: Any) -> type[BaseModel] | None:
@@ -107,7 +113,7 @@ def _place(data: Any, location: Sequence[Any]) -> str:
         if isinstance(step, int):
             place += entry("", step, data.get("id") if isinstance(data, dict) else None)
         else:
-            place += f"{'.' if place else ''}{step:.80}"
+            place += f"{'.' if place else ''}{printable(step[:80])}"
     return place
 
 

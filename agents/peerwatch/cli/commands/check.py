@@ -1,13 +1,82 @@
 """`peerwatch check`."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from peerwatch.cli.options import scenario_from
+if TYPE_CHECKING:
+    from peerwatch.model.protocol import Protocol
 
 
-def command(file: Annotated[str, typer.Argument(metavar="FILE", help="A scenario.")]) -> None:
-    """Check a scenario without running it."""
-    scenario = scenario_from(file)
-    print(f"{scenario.name}: a valid {scenario.protocol.name} scenario with {len(scenario.robots)} robots")
+def command(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A scenario or a protocol's .py file, or the name of either.")
+    ],
+) -> None:
+    """Check a scenario or a protocol without running it.
+
+    Prints the protocol's automaton as a Mermaid diagram. A protocol's file is Python, and checking it runs it.
+    """
+    from peerwatch.protocols.loader import blaming_protocols, load_protocol
+
+    with blaming_protocols():
+        if _names_a_protocol(file):
+            _check_protocol(file, load_protocol(file))
+        else:
+            _check_scenario(file)
+
+
+def _names_a_protocol(name: str) -> bool:
+    """A shipped scenario goes before a protocol of the same name, since checking it checks both."""
+    from importlib.metadata import entry_points
+
+    from peerwatch.protocols.loader import BUILT_IN, ENTRY_POINTS, is_file
+    from peerwatch.society.scenario_file import shipped
+
+    known = {known.casefold() for known in (*BUILT_IN, *entry_points(group=ENTRY_POINTS).names)} - shipped().keys()
+    return is_file(name) or (name.casefold() in known and not Path(name).is_file())
+
+
+def _check_scenario(file: str) -> None:
+    from peerwatch.society.advice import warnings
+    from peerwatch.society.scenario_file import load_scenario
+
+    scenario = load_scenario(file)
+    robots = scenario.robots
+    _describe(scenario.protocol)
+    for warning in warnings(scenario):
+        typer.echo(f"warning: {warning}", err=True)
+    attackers, liars = sum(bool(robot.attack) for robot in robots), sum(bool(robot.lie) for robot in robots)
+    length = f"for {_counted(scenario.periods, 'period')}" if scenario.periods else "until it is stopped"
+    print(
+        f"{file}: a valid scenario. It runs {_counted(len(robots), scenario.protocol.noun)} {length}, "
+        f"with {_counted(attackers, 'attacker')} and {_counted(liars, 'liar')}."
+    )
+
+
+def _check_protocol(file: str, protocol: "Protocol[Any]") -> None:
+    from peerwatch.model.flaws import check_table, flaws
+    from peerwatch.society.advice import try_protocol
+    from peerwatch.society.validation import at
+
+    _describe(protocol)
+    with at(file):
+        check_table(protocol.automaton)
+    for warning in [flaw.text for flaw in flaws(protocol.automaton)] + try_protocol(protocol):
+        typer.echo(f"warning: {warning}", err=True)
+    print(f"{file}: a valid protocol. Every mode has exactly one move, whatever holds.")
+
+
+def _describe(protocol: "Protocol[Any]") -> None:
+    from peerwatch.model.diagram import mermaid
+
+    print(f"protocol: {protocol.name}")
+    for kind in ("modes", "regions", "conditions", "invariants"):
+        if names := getattr(protocol, kind):
+            print(f"{kind}: {', '.join(names)}")
+    print(f"\n```mermaid\n{mermaid(protocol.automaton)}\n```\n")
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from peerwatch.textfiles import printable
+
 if TYPE_CHECKING:
     from peerwatch.detection.certificate import Certificate, Keyring
     from peerwatch.detection.evidence import Piece
@@ -25,14 +27,14 @@ def command(
             certificate = read_certificate(file)
             pieces = verify(certificate, keyring)
         except Unproven as error:
-            typer.echo(_printable(f"peerwatch: {file}: the certificate does not hold: {error}"), err=True)
+            typer.echo(printable(f"peerwatch: {file}: the certificate does not hold: {error}"), err=True)
             failed = True
             continue
         print(f"{file}: the certificate holds.")
         for heading, points in _meaning(certificate, keyring, pieces, keys).items():
             print(heading)
             for point in points:
-                print(f"  - {_printable(point)}")
+                print(f"  - {printable(point)}")
     if failed:
         raise typer.Exit(1)
 
@@ -59,8 +61,3 @@ def _meaning(
         ],
         "What it does not prove:": ["Why it happened. A fault and an attack look alike."],
     }
-
-
-def _printable(text: str) -> str:
-    """Words from a file must not steer the terminal."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)

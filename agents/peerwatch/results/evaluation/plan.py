@@ -15,14 +15,13 @@ from peerwatch.model.driver import Attack
 from peerwatch.model.protocol import Protocol
 from peerwatch.model.state import EXACT, Margins
 from peerwatch.protocols.loader import is_file
+from peerwatch.society.advice import TRACKER
 from peerwatch.society.scenario import Scenario, check_start, conduct_from
 from peerwatch.society.scenario_file import ScenarioFile
 from peerwatch.society.validation import at, validate
 
 MAX_SETTINGS = 1000
 MAX_RUNS = 1_000_000
-TRACKER = Margins(position=0.3, heading=0.03, speed=0.5)
-"""A real tracker's errors. A noise given as one number is its position's, with the others in these proportions."""
 
 _USUAL = {"decoder": "0.3", "speeder": "1.2"}
 _KEYS = {"range": "sensing.range", "loss": "network.loss"}
@@ -161,6 +160,7 @@ def _attacked(scenario: Scenario, text: str, alpha: str | None) -> Scenario:
 
 
 def _noise(text: str) -> Margins:
+    """One number is the position's error, with the others in a real tracker's proportions."""
     numbers = [_number(part) for part in text.split("/")]
     if len(numbers) == 1:
         return Margins(*(round(numbers[0] * bound / TRACKER.position, 12) for bound in TRACKER))

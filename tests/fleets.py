@@ -1,4 +1,4 @@
-"""Seeded honest fleets aimed at the places where rounding could convict, and the worst that sensors and liars can do."""
+"""Seeded honest fleets aimed where rounding could convict, and the worst that sensors and liars can do."""
 
 import math
 from collections import Counter
@@ -168,7 +168,12 @@ def wrongs(scenario, liars=0, **options):
     voices = {name: ArbitraryLiar(f"{scenario.seed}/{name}", scenario) for name in names}
     messages = []
     report = LocalRun(scenario, messages.append, voices=voices, **options).run()
-    found = [*report.convicted, *report.lost, *(liar for liar in report.liars if liar.id not in names)]
+    found = [
+        *report.convicted,
+        *report.lost,
+        *report.conflicts,
+        *(liar for liar in report.liars if liar.id not in names),
+    ]
     verdicts = Counter()
     for key, judgement in judgements(messages).items():
         if key[1] not in names:

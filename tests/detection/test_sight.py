@@ -1,7 +1,7 @@
 """Sight against a ray test that shares no geometry with it."""
 
 import math
-from itertools import pairwise
+from itertools import pairwise, product
 from random import Random
 
 import numpy as np
@@ -11,7 +11,7 @@ from shapely import affinity
 from tests.fleets import TRACKER, aimed_fleet, error_at_the_bounds, messages_of
 
 from peerwatch.detection.sight import Sight
-from peerwatch.model.figures import Block, Wedge, body
+from peerwatch.model.figures import Block, Slab, Wedge, body
 from peerwatch.model.state import Margins, State
 from peerwatch.society.messages import Truth, View
 from peerwatch.society.sensing import sight_from
@@ -168,3 +168,21 @@ def test_robot_never_claims_to_see_what_a_body_hides_even_one_it_cannot_detect(n
             assert rays_reach(eye, radius, poses, points)[seen].all(), f"seed {seed}"
             anonymous += sum(other.id is None for other in view.bodies)
     assert anonymous > 20
+
+
+@both_forms
+def test_observer_on_the_very_edge_of_a_body_sees_only_what_it_would_detect(seen_by):
+    offsets = [(0, 0.9), (0, -0.9), (1, 0.9), (2.25, 0), (-2.25, 0.3), (2.25, 0.9)]
+    for x, y, heading, (ahead, aside) in product((0, 100.1, 9e7 + 0.3), (0, 5.25, 8.75), (0, 0.08, math.pi), offsets):
+        cos, sin, eye = math.cos(heading), math.sin(heading), np.array([x, y])
+        pose = (x + ahead * cos - aside * sin, y + ahead * sin + aside * cos, heading, 4.5, 1.8)
+        sight, points = sight_of(eye, 40, [pose]), eye + 20 * RING + (0.3, 0.7)
+        assert all(sight.detects(*map(float, point)) for point in points[seen_by(sight, eye, 40, points)]), pose
+
+
+@both_forms
+@pytest.mark.parametrize("region", [Slab(0, 0, 0, Block(9, -1, 7, 1)), Block(9, -1, 7, 1), Wedge(0, 0, -9, 2, 2)])
+def test_own_region_that_is_inside_out_adds_nothing_to_the_view(seen_by, region):
+    sight, eye = sight_of((0, 0), 5, [], own=[region]), np.zeros(2)
+    assert not sight.detects(8, 0.1)
+    assert not seen_by(sight, eye, 5, np.array([(8, 0.1)])).any()

@@ -2,8 +2,9 @@
 
 import json
 
+import pytest
 import shapely
-from tests.fleets import TRACKER, judgements, messages_of
+from tests.fleets import TRACKER, car, judgements, messages_of, scenario_of
 
 from peerwatch import load_scenario, simulate
 from peerwatch.society.messages import Truth, Verdicts, View
@@ -60,3 +61,24 @@ def test_one_round_of_consensus_turns_the_conflict_into_a_conviction():
 
 def test_one_monitors_word_is_no_conflict_where_one_may_lie():
     assert not simulate(load_scenario("conflict", {"monitor.tolerate": 1})).conflicts
+
+
+@pytest.mark.parametrize("origin", [-1234.5678, 1e5 + 0.1, 9e7 + 0.3])
+def test_rounding_does_not_lose_a_conflict_far_from_the_origin(origin):
+    hog = {"kind": "phantom", "region": "right"}
+    robots = [car("0", origin, 1, attack=hog), car("1", origin + 4, 2), car("2", origin - 17, sensing={"range": 25.0})]
+    assert simulate(scenario_of("highway", robots, network={"rounds": 0})).conflicts
+
+
+@pytest.mark.parametrize("hair", [2e-9, 1e-7, 1e-5])
+def test_honest_car_that_hides_in_a_sliver_is_no_conflict(hair):
+    # `hidden` is at the far end of the right region of `keeps`, a hair beyond the left region of `overtakes`.
+    robots = [
+        car("keeps", 100, 2),
+        car("overtakes", 100 - hair, 0),
+        car("hidden", 130, 1),
+        car("slow", 133, 0, speed=5.0, parameters={"max_speed": 5.0}),
+        car("monitor", 80, 1),
+    ]
+    scenario = scenario_of("highway", robots, periods=2, network={"rounds": 0})
+    assert not simulate(scenario).conflicts

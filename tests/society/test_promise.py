@@ -3,9 +3,10 @@
 from collections import Counter
 
 import pytest
+from tests.fleets import TRACKER, aimed_fleet, error_at_the_bounds, scenario_of, wrongs
+from tests.varied import SHUTTLE, untruths, varied_fleet
 
 from peerwatch.detection import monitor, sight
-from tests.fleets import TRACKER, aimed_fleet, error_at_the_bounds, wrongs
 
 
 def assert_kept(seeds, liars=0, **tables):
@@ -54,6 +55,16 @@ def test_with_noise_loss_a_window_and_a_liar_together():
     assert_kept(range(20), 1, noise=TRACKER, periods=10, monitor={"tolerate": 1}, network={"loss": 0.2})
 
 
+@pytest.mark.parametrize("protocol", ["highway", "warehouse", SHUTTLE], ids=["highway", "warehouse", "shuttle"])
+def test_all_evidence_is_true_whatever_the_settings_and_whoever_comes_and_goes(protocol):
+    checked = Counter()
+    for seed in range(30):
+        found, counted = untruths(varied_fleet(seed, protocol, periods=5), churn=0.3 * (seed % 2))
+        assert not found, f"seed {seed}"
+        checked += counted
+    assert min(checked["cooperative"], checked["uncertain"]) > 100
+
+
 def is_broken_by_some(seeds, liars=0, **tables):
     return any(wrongs(aimed_fleet(seed, **tables), liars)[0] for seed in seeds)
 
@@ -70,3 +81,16 @@ def test_these_fleets_do_convict_without_the_doubt_at_edges(monkeypatch):
 
 def test_these_liars_do_frame_a_fleet_that_tolerates_none():
     assert is_broken_by_some(range(20), 1)
+
+
+def test_region_that_has_shrunk_to_a_line_can_still_hide_a_robot():
+    # Both slow to a crawl side by side, where `path` has no length; the monitor's range ends between them.
+    parked = {"x": 0.0, "speed": 0.5, "parameters": {"max_speed": 0.5, "crawl": 0.0}, "mode": "HALT"}
+    robots = [
+        {"id": "target", "y": 0.0, **parked},
+        {"id": "beside", "y": 0.9, **parked},
+        {"id": "monitor", "x": 0.0, "y": -5.0, "speed": 0.5, "sensing": {"range": 5.5}},
+    ]
+    found, verdicts = wrongs(scenario_of(SHUTTLE, robots, network={"rounds": 0}))
+    assert not found
+    assert verdicts["uncertain"]

@@ -12,6 +12,10 @@ from peerwatch.detection.ledger import Case
 from peerwatch.detection.sighting import Sighting
 from peerwatch.model import vectors
 
+# m². Drivers read their regions with no margin like detection's, so somebody can stand in a sliver between two
+# regions that is far below LEAST_AREA. Only what an overlay's rounding leaves counts as nothing.
+_RESIDUE = 1e-12
+
 
 class Claim(NamedTuple):
     """What a target's motion needs, by the agreed evidence."""
@@ -32,7 +36,7 @@ class Narrowed(NamedTuple):
     @property
     def is_conflict(self) -> bool:
         """Nothing is left, so the target or one of the others is at fault."""
-        return bool(self.area.area < LEAST_AREA)
+        return bool(self.area.area < _RESIDUE)
 
 
 def narrowings(claims: Mapping[str, Claim]) -> Iterator[Narrowed]:

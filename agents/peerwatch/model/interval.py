@@ -78,6 +78,9 @@ class Interval:
 
     __radd__ = __add__
 
+    def __pos__(self) -> Interval:
+        return self
+
     def __neg__(self) -> Interval:
         return Interval(-self.high, -self.low)
 
@@ -114,16 +117,24 @@ class Interval:
         base = self if power % 2 else abs(self)
         return Interval(base.low**power, base.high**power)
 
+    def __rpow__(self, base: float) -> Interval:
+        return Interval(*sorted((math.pow(base, self.low), math.pow(base, self.high))))
+
     def __floor__(self) -> int:
         whole = math.floor(self.low)
         while self >= whole + 1:
             whole += 1
         return whole
 
+    def __ceil__(self) -> int:
+        return -math.floor(-self)
+
     def __floordiv__(self, other: float) -> int:
         return math.floor(self / other)
 
     def __mod__(self, other: float) -> Interval:
+        if not self.high - self.low < abs(other):  # it may be unbounded, and so have no end of branches
+            return Interval(min(other, 0.0), max(other, 0.0))
         return self - (self // other) * other
 
     def __lt__(self, other: Number) -> bool:
@@ -149,11 +160,13 @@ class Interval:
     def __bool__(self) -> bool:
         return self != 0
 
-    def __float__(self) -> float:
+    def __float__(self, digits: int = 0) -> float:
         raise TypeError(
             "a monitor runs this on a range of values, which `math` cannot take: "
             "use arithmetic, comparisons, abs, min, max, and peerwatch's sin, cos and sinc"
         )
+
+    __int__ = __round__ = __float__
 
     def hull(self, other: Interval) -> Interval:
         return Interval(min(self.low, other.low), max(self.high, other.high))

@@ -31,7 +31,7 @@ class Vehicle(NamedTuple):
 
 @dataclass(frozen=True)
 class Zone(Generic[P]):
-    """A rulebook's region: a stretch of a lane. `where` ends the phrase "a vehicle …" in reasons."""
+    """A rulebook's region: a stretch of a lane. `where` ends the phrase "a vehicle …", and may name `{parameters}`."""
 
     shape: Callable[[Vehicle, P], Strip]
     where: str = ""
@@ -92,9 +92,6 @@ class Rulebook(Generic[P]):
         for name, rule in self.rules.items():
             try:
                 events[name] = parse_event(rule.when, list(self.regions), list(self.conditions))
-                rule.did.format_map(dict.fromkeys(self.parameters.model_fields, 0))
-            except KeyError as error:
-                raise InputError(f"rule {name}: its words name {error}, which is not a parameter") from None
             except ValueError as error:
                 raise InputError(f"rule {name}: {error}") from None
         object.__setattr__(self, "events", events)

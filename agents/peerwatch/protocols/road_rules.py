@@ -30,9 +30,14 @@ protocol = Rulebook(
     parameters=Figures,
     regions={
         "right": Zone(lambda me, p: Strip(-1, p.keep_right_behind, p.keep_right_ahead), "on its right"),
-        "ahead": Zone(lambda me, p: Strip(0, 0.0, p.braking_ahead), "ahead of it"),
-        "close": Zone(lambda me, p: Strip(0, 0.0, me.length + p.tailgating_headway * me.speed), "just in front of it"),
-        "near": Zone(lambda me, p: Strip(0, p.cut_in_distance, p.cut_in_distance), "next to it in that lane"),
+        "ahead": Zone(lambda me, p: Strip(0, 0.0, p.braking_ahead), "within {braking_ahead:g} m ahead of it"),
+        "close": Zone(
+            lambda me, p: Strip(0, 0.0, me.length + p.tailgating_headway * me.speed),
+            "within its length plus {tailgating_headway:g} s ahead",
+        ),
+        "near": Zone(
+            lambda me, p: Strip(0, p.cut_in_distance, p.cut_in_distance), "within {cut_in_distance:g} m of it"
+        ),
     },
     conditions={
         "too_fast": lambda me, p: me.speed > me.speed_limit * (1 + p.speeding_margin) + _ROUNDING,
@@ -60,9 +65,9 @@ protocol = Rulebook(
         ),
         "tailgating": Rule(
             "close",
-            "followed within its length plus {tailgating_headway:g} s of travel",
+            "drove for more than {tailgating_time:g} s",
             more_than=lambda p: p.tailgating_time,
         ),
-        "cut-in": Rule("changed_lane and near", "entered a lane with less than {cut_in_distance:g} m to spare"),
+        "cut-in": Rule("changed_lane and near", "entered a lane"),
     },
 )

@@ -1,0 +1,1 @@
+"""Judging a traffic recording by what its vehicles could have proved about each other."""

@@ -1,0 +1,103 @@
+"""An audit's findings, in words and as files."""
+
+import csv
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from peerwatch.audit.replay import Replay
+from peerwatch.audit.timers import Violation
+from peerwatch.detection.reasons import natural
+from peerwatch.results.folder import FORMAT, write_json
+from peerwatch.society.messages import Report
+
+_MOST_NAMED = 6
+
+
+class Tally(NamedTuple):
+    """How many vehicles were proved to break a rule. Without a share, only the all-seeing observer judged."""
+
+    share: float | None
+    rule: str
+    alone: int | None
+    together: int | None
+    all_seeing: int
+
+
+def tallies(replay: Replay) -> list[Tally]:
+    everybody = replay.all_seeing.offenders
+    return [
+        Tally(share, rule, len(alone.offenders[rule]), len(together.offenders[rule]), len(everybody[rule]))
+        for share, _, alone, together in replay.shares
+        for rule in everybody
+    ] or [Tally(None, rule, None, None, len(offenders)) for rule, offenders in everybody.items()]
+
+
+def sentence(replay: Replay, violation: Violation) -> str:
+    """Such as "vehicle 7 kept its lane for more than 30 s with nobody on its right, from 2 to 40 s; seen by …"."""
+    start, end = seconds(violation.start), seconds(violation.end)
+    when = f"at {start} s" if start == end else f"from {start} to {end} s"
+    clause = next(clause for clause in replay.clauses if clause.name == violation.rule)
+    told = f"vehicle {violation.id} {replay.code.reason(clause)}, {when}"
+    if not (names := sorted(violation.witnesses, key=natural)):
+        return told
+    if len(names) > _MOST_NAMED:
+        names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1} more"]
+    return f"{told}; seen by {replay.code.vocabulary.naming(names)}"
+
+
+def seconds(time: float) -> str:
+    return f"{time:z.6f}".rstrip("0").removesuffix(".")
+
+
+def write_violations(folder: Path, violations: Iterable[Violation], start: bool = False) -> None:
+    """Adds to violations.csv, or starts it."""
+    rows = [
+        (
+            _text(v.rule),
+            _text(v.id),
+            seconds(v.start),
+            seconds(v.end),
+            _text(" ".join(sorted(v.witnesses, key=natural))),
+        )
+        for v in violations
+    ]
+    with (folder / "violations.csv").open("w" if start else "a", encoding="utf-8", newline="") as file:
+        file.write("rule,id,start,end,witnesses\n" * start)
+        for row in rows:
+            # Some spreadsheets split at semicolons too, which would let a formula start in mid-cell.
+            quoted = any(";" in cell for cell in row)
+            csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL if quoted else csv.QUOTE_MINIMAL).writerow(row)
+
+
+def write_summary(folder: Path, replay: Replay, violations: Sequence[Violation], report: Report) -> None:
+    """A run's report.json, with the file's own ids, and an audit's parts added."""
+    equipment, tracks = replay.equipment, replay.traffic.tracks
+    content: dict[str, Any] = {"format": FORMAT, **report.model_dump(mode="json", exclude={"v"})}
+    content["audit"] = {
+        "recording": replay.traffic.name,
+        "vehicles": len(tracks.ends),
+        "samples": tracks.count,
+        "rules": replay.code.book.name,
+        "parameters": replay.code.parameters.model_dump(mode="json"),
+        "seed": equipment.seed,
+        "range": equipment.sensing_range,
+        "radio": equipment.radio_range,
+        "rounds": equipment.rounds,
+        "notices": replay.notices,
+    }
+    content["summary"] = [tally._asdict() for tally in tallies(replay)]
+    content["violations"] = [
+        {
+            **vars(violation),
+            "witnesses": sorted(violation.witnesses, key=natural),
+            "reason": sentence(replay, violation),
+        }
+        for violation in violations
+    ]
+    write_json(folder / "report.json", content)
+
+
+def _text(cell: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

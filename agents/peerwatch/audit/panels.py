@@ -1,0 +1,145 @@
+"""Who judges: each equipped vehicle alone, all of them after consensus, or an observer who sees everything."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property, reduce
+from operator import or_
+from typing import NamedTuple
+
+from peerwatch.audit.code import Clause
+from peerwatch.audit.witnesses import Witnesses
+from peerwatch.detection.consensus import Consensus
+from peerwatch.detection.evidence import Evidence
+from peerwatch.model import vectors
+from peerwatch.model.state import State
+from peerwatch.society.links import Graph, graph
+
+_OBSERVER = frozenset({""})  # no vehicle has this id
+
+
+class Proof(NamedTuple):
+    """That a rule's event holds for one target at one moment."""
+
+    judges: Collection[str]
+    """Who holds the proof."""
+    heard: frozenset[str]
+    """Whose word has reached them, and with it their timers."""
+    witnesses: Sequence[str]
+    """Whose evidence it rests on."""
+
+
+class Panel(ABC):
+    """Those who judge, at one moment."""
+
+    def __init__(self, witnesses: Witnesses) -> None:
+        self.witnesses, self.moment = witnesses, witnesses.moment
+        self._proofs: dict[tuple[str, str], list[Proof]] = {}
+
+    def proofs(self, target: str, clause: Clause) -> list[Proof]:
+        if (found := self._proofs.get((target, clause.name))) is None:
+            found = self._proofs[target, clause.name] = (
+                self._prove(target, clause) if self._open(target, clause) else []
+            )
+        return found
+
+    def _open(self, target: str, clause: Clause) -> bool:
+        """False where there is nothing to be seen that could prove the event."""
+        moment, event = self.moment, clause.event
+        if target not in moment.targets or not event.allows(moment.targets[target].conditions):
+            return False
+        if not all(moment.stretch(target, region).inside for region in vectors.members(event.occupied)):
+            return False
+        return all(moment.stretch(target, region).is_recorded for region in vectors.members(event.empty))
+
+    @abstractmethod
+    def _prove(self, target: str, clause: Clause) -> list[Proof]: ...
+
+
+class AllSeeing(Panel):
+    def _prove(self, target: str, clause: Clause) -> list[Proof]:
+        proved = self.witnesses.evidence(None, target, clause).verdict() == "uncooperative"
+        return [Proof(_OBSERVER, _OBSERVER, ())] if proved else []
+
+
+class Equipped(Panel):
+    """As in a fleet, a vehicle judges and testifies only about the others that it detects."""
+
+    def __init__(self, witnesses: Witnesses, equipped: Collection[str]) -> None:
+        super().__init__(witnesses)
+        self.equipped = equipped
+
+    def watchers(self, target: str) -> list[str]:
+        witnesses = self.witnesses
+        return [name for name in witnesses.near(target) if name in self.equipped and witnesses.detects(name, target)]
+
+
+class Alone(Equipped):
+    def _prove(self, target: str, clause: Clause) -> list[Proof]:
+        witnesses = self.witnesses
+        return [
+            Proof((name,), frozenset((name,)), (name,))
+            for name in self.watchers(target)
+            if witnesses.reaches(name, target, clause.event.empty)
+            and witnesses.evidence(name, target, clause).verdict() == "uncooperative"
+        ]
+
+
+class Together(Equipped):
+    def __init__(self, witnesses: Witnesses, equipped: Collection[str], radio_range: float, rounds: int) -> None:
+        super().__init__(witnesses, equipped)
+        self._radio_range, self._rounds = radio_range, rounds
+
+    @cached_property
+    def links(self) -> Graph:
+        bodies = self.moment.bodies.items()
+        states = {name: State(body.x, body.y, 0.0, 0.0) for name, body in bodies if name in self.equipped}
+        return graph(states, self._radio_range, None)
+
+    @cached_property
+    def ledgers(self) -> Mapping[str, Sequence[frozenset[str]]]:
+        """Whose evidence each vehicle holds: alone, and after each round.
+
+        What travels is the witnesses' names, each standing for that witness's evidence. So only the evidence that a
+        verdict hangs on is ever worked out.
+        """
+        links = self.links
+        parts = {name: Consensus({"ledger": frozenset((name,))}, links[name], or_) for name in links}
+        for _ in range(self._rounds):
+            for sender, part in parts.items():
+                for receiver in links[sender]:
+                    if news := part.news(receiver):
+                        part.told(receiver, news)
+                        parts[receiver].absorb(sender, news)
+            for part in parts.values():
+                part.close_round()
+        return {name: [held["ledger"] for held in part.history] for name, part in parts.items()}
+
+    def settled(self, judge: str, target: str, clause: Clause) -> int:
+        """The round after which the judge had heard every witness of its proof."""
+        needed = next(proof.witnesses for proof in self.proofs(target, clause) if judge in proof.judges)
+        return next(round for round, heard in enumerate(self.ledgers[judge]) if heard.issuperset(needed))
+
+    def _prove(self, target: str, clause: Clause) -> list[Proof]:
+        witnesses, watchers = self.witnesses, self.watchers(target)
+        # Whoever has heard of an occupant can prove no emptiness, so that nobody's shadows need be cut.
+        deniers = {name for name in watchers if witnesses.sees_somebody(name, target, clause.event.empty)}
+        juries: dict[frozenset[str], list[str]] = {}
+        for judge in watchers:
+            if judge not in deniers and not (heard := self.ledgers[judge][-1]) & deniers:
+                juries.setdefault(heard.intersection(watchers), []).append(judge)
+        evidence = {name: witnesses.evidence(name, target, clause) for name in frozenset().union(*juries)}
+        return [
+            Proof(
+                judges,
+                frozenset().union(*[self.ledgers[judge][-1] for judge in judges]),
+                [name for name in heard if _tells(evidence[name], clause)],
+            )
+            for heard, judges in juries.items()
+            if reduce(Evidence.merge, [evidence[name] for name in heard]).verdict() == "uncooperative"
+        ]
+
+
+def _tells(evidence: Evidence, clause: Clause) -> bool:
+    if clause.event.occupied or clause.event.empty:
+        return bool(evidence.seen) or any(evidence.possible)
+    return evidence.explanations == clause.legal

@@ -1,0 +1,186 @@
+"""`peerwatch audit`."""
+
+import math
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from peerwatch.cli.options import Out, Overwrite
+from peerwatch.errors import InputError, RunError
+from peerwatch.textfiles import printable
+
+if TYPE_CHECKING:
+    from peerwatch.audit.replay import Replay
+    from peerwatch.audit.road import Straight
+
+SHARE_PLOT = "shares.png"
+_MOST_SHARES = 20
+
+
+def command(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="SUMO floating-car data, CommonRoad XML or plain CSV; or 'sample'.")
+    ],
+    out: Out = None,
+    overwrite: Overwrite = False,
+    sensing_range: Annotated[float, typer.Option("--range", metavar="M", help="How far a vehicle sees.")] = 100.0,
+    radio: Annotated[float | None, typer.Option(metavar="M", help="Radio range.  [default: twice --range]")] = None,
+    rounds: Annotated[int, typer.Option(metavar="N", min=1, max=50, help="Rounds of consensus a sample.")] = 3,
+    equipped: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SHARE", help="The share that takes part, or a list such as 0.2,0.5,1.  [default: 1]"),
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, max=1 << 53, help="Chooses who is equipped.")] = 0,
+    omniscient: Annotated[bool, typer.Option("--omniscient", help="Judge with all that was recorded in view.")] = False,
+    rules: Annotated[str, typer.Option(metavar="NAME", help="A rulebook, or a .py file with one.")] = "road-rules",
+    figures: Annotated[
+        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter of the rules.")
+    ] = None,
+    net: Annotated[Path | None, typer.Option(metavar="FILE", help="A SUMO network: lanes and speed limits.")] = None,
+    routes: Annotated[Path | None, typer.Option(metavar="FILE", help="A SUMO file with vehicle types' sizes.")] = None,
+    road: Annotated[
+        str | None,
+        typer.Option(metavar="X,Y,DEG", help="A straight road: a point on its right edge, and its angle from +x."),
+    ] = None,
+    lanes: Annotated[int | None, typer.Option(metavar="N", min=1, max=50, help="Its lanes.  [default: 3]")] = None,
+    lane_width: Annotated[float | None, typer.Option(metavar="M", help="Their width.  [default: 3.5]")] = None,
+    speed_limit: Annotated[
+        str | None, typer.Option(metavar="SPEED", help="For the whole road: in m/s, or such as 100km/h or 65mph.")
+    ] = None,
+    columns: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN=HEADING", help="A plain CSV's headings: id=Car,x=East.")
+    ] = None,
+    units: Annotated[
+        list[str] | None, typer.Option(metavar="QUANTITY=UNIT", help="Its units: time=ms,position=ft,speed=km/h.")
+    ] = None,
+    complete: Annotated[
+        bool, typer.Option("--complete", help="Nobody is on the road before their first sample or after their last.")
+    ] = False,
+) -> None:
+    """Judge a traffic recording: what could its vehicles have proved about each other?"""
+    from peerwatch.audit.code import Code
+    from peerwatch.audit.findings import sentence
+    from peerwatch.audit.readers.traffic import Hints, open_traffic
+    from peerwatch.audit.replay import Equipment, Replay
+    from peerwatch.audit.run import run
+    from peerwatch.protocols.loader import blaming_protocols, load_rulebook
+
+    if omniscient and equipped:
+        raise InputError("--omniscient equips nobody; leave it out, since the summary has an all-seeing column anyway")
+    shares = [] if omniscient else _shares(equipped or ["1"])
+    _bounded("--range", sensing_range, 1, 10_000)
+    radio = _bounded("--radio", 2 * sensing_range if radio is None else radio, 0, 20_000)
+    with blaming_protocols():
+        code = Code(load_rulebook(rules), _pairs("--set", figures))
+        code.rehearse()
+        hints = Hints(
+            net=net,
+            routes=routes,
+            straight=_straight(road, lanes, lane_width),
+            speed_limit=None if speed_limit is None else _speed(speed_limit),
+            columns=_pairs("--columns", columns),
+            units=_pairs("--units", units),
+            complete=complete,
+            size=(code.parameters.length, code.parameters.width),
+        )
+        with open_traffic(file, hints) as traffic:
+            replay = Replay(traffic, code, Equipment(shares, seed, sensing_range, radio, rounds))
+            if out:
+                _prepare(out, overwrite, file)
+            _introduce(replay)
+            run(replay, out, lambda violation: print(printable(f"{violation.rule}: {sentence(replay, violation)}")))
+    _conclude(replay, out)
+
+
+def _prepare(out: Path, overwrite: bool, file: Path) -> None:
+    from peerwatch.results.folder import prepare
+
+    if file.resolve() == (out / "trace.csv").resolve():
+        raise InputError(f"{out}: holds the trace that is audited; choose another folder")
+    prepare(out, overwrite)
+
+
+def _introduce(replay: "Replay") -> None:
+    from peerwatch.audit.findings import seconds
+
+    tracks = replay.traffic.tracks
+    counts = f"{len(tracks.ends):,} vehicles, {tracks.count:,} samples"
+    print(printable(f"{replay.traffic.name}: {counts}, from {seconds(tracks.start)} to {seconds(tracks.end)} s"))
+    for notice in replay.notices:
+        typer.echo(printable(f"notice: {notice}"), err=True)
+
+
+def _conclude(replay: "Replay", out: Path | None) -> None:
+    from peerwatch.audit.findings import tallies
+
+    rows = tallies(replay)
+    table: list[tuple[str, ...]] = [("rule", "equipped", "alone", "together", "all-seeing")]
+    table += [(printable(row.rule), f"{100 * (row.share or 0):g}%", *map(str, row[2:])) for row in rows]
+    width = max(len(line[0]) for line in table)
+    print("\nVehicles proved to break each rule:")
+    for rule, *cells in table:
+        print(f"{rule:<{width}}" + "".join(f"{cell:>12}" for cell in (cells if replay.shares else cells[-1:])))
+    if len(replay.shares) > 1 and not out:
+        print("\nWith --out DIR, this is also plotted.")
+    elif len(replay.shares) > 1 and out and rows:
+        from peerwatch.viewer.share_plot import plot_shares
+
+        try:
+            plot_shares(out / SHARE_PLOT, printable(replay.traffic.name), rows)
+        except OSError as error:
+            raise RunError(f"{out}: cannot write results: {error.strerror}") from None
+        print(f"\nThe plot is {out / SHARE_PLOT}.")
+    if out:
+        print(f"\nResults are in {out}; see them with: peerwatch view {out}")
+
+
+def _number(option: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{option}: {text!r} is not a number") from None
+
+
+def _bounded(option: str, value: float, least: float, most: float) -> float:
+    if not least <= value <= most:
+        raise InputError(f"{option}: must be from {least:g} to {most:g}, not {value:g}")
+    return value
+
+
+def _shares(lists: list[str]) -> list[float]:
+    texts = [text for item in lists for text in re.split(r"[,\s]+", item) if text]
+    if not 1 <= len(texts) <= _MOST_SHARES:
+        raise InputError(f"--equipped: takes 1 to {_MOST_SHARES} shares")
+    shares = [_number("--equipped", text.removesuffix("%")) / (100 if text.endswith("%") else 1) for text in texts]
+    return [_bounded("--equipped", share, 0, 1) for share in shares]
+
+
+def _pairs(option: str, lists: list[str] | None) -> dict[str, str]:
+    pairs = [pair.partition("=") for item in lists or () for pair in re.split(r",(?=[^,=]*=)", item)]
+    for key, equals, _ in pairs:
+        if not equals:
+            raise InputError(f"{option}: {key!r} must have the form NAME=VALUE")
+    return {key.strip(): value.strip() for key, _, value in pairs}
+
+
+def _speed(text: str) -> float:
+    from peerwatch.audit.readers.plain import UNITS
+
+    unit = next((unit for unit in UNITS["speed"] if text.casefold().endswith(unit)), "")
+    speed = _number("--speed-limit", text.casefold().removesuffix(unit)) * UNITS["speed"].get(unit, 1.0)
+    return _bounded("--speed-limit (in m/s)", speed, 0.1, 150)
+
+
+def _straight(road: str | None, lanes: int | None, width: float | None) -> "Straight | None":
+    from peerwatch.audit.road import Straight
+
+    if road is None and lanes is None and width is None:
+        return None
+    numbers = [_bounded("--road", _number("--road", text), -1e8, 1e8) for text in (road or "0,0,0").split(",")]
+    if len(numbers) != 3:
+        raise InputError("--road: must be X,Y,DEG: a point on the road's right edge, and its angle in degrees from +x")
+    usual = Straight()
+    width = _bounded("--lane-width", usual.lane_width if width is None else width, 0.5, 50)
+    return Straight(numbers[0], numbers[1], math.radians(numbers[2]), lanes or usual.lanes, width)

@@ -31,7 +31,7 @@ class Display:
         self._table: LiveTable | None = None
         self._settings: Settings | None = None
         self._members: dict[str, int] = {}
-        self._robots: dict[str, Actual] = {}
+        self._robots: dict[tuple[str, int], Actual] = {}
         self._arriving: list[Verdicts] = []
         self._reports: list[Verdicts] = []
         self._report = Report()
@@ -96,7 +96,7 @@ class Display:
     def _truth(self, truth: Truth) -> None:
         assert self._settings is not None
         self._period, self._reports, self._arriving = truth.period, self._arriving, []
-        self._robots.update((robot.id, robot) for robot in truth.robots)
+        self._robots.update(((robot.id, self._members[robot.id]), robot) for robot in truth.robots)
         if self._table:
             self._table.show(self._settings, self._members, truth, self._reports)
         elif (now := time.monotonic()) > self._shown + _PROGRESS_EVERY:

@@ -7,6 +7,8 @@ from peerwatch.society.messages import Actual, Alert, Finding, Report, Settings,
 
 _MOST_NAMED = 12
 
+Identity = tuple[str, int]
+
 
 def printable(text: str) -> str:
     """Phrases come from users' protocols and over the wire, and must not steer the terminal."""
@@ -50,16 +52,16 @@ def consensus(alert: Alert, reports: Iterable[Verdicts], settings: Settings) -> 
         yield f"{f'round {round}' if round else 'alone':<9}{sure} of {len(judges)}  {said}"
 
 
-def summary(report: Report, settings: Settings, robots: Mapping[str, Actual], seconds: float) -> Iterator[str]:
+def summary(report: Report, settings: Settings, robots: Mapping[Identity, Actual], seconds: float) -> Iterator[str]:
     """`robots` is the ground truth of all that took part, which the robots themselves never learn."""
     noun, simulated = settings.vocabulary.noun, report.periods * settings.period
     yield (
         f"{settings.scenario}: {counted(report.periods, 'period')} ({simulated:g} s simulated) "
-        f"of {counted(len(robots), noun)} in {seconds:.1f} s"
+        f"of {counted(len({robot for robot, _ in robots}), noun)} in {seconds:.1f} s"
     )
-    yield _row("convicted", [_conviction(each, noun, robots.get(each.id)) for each in report.convicted] or ["nobody"])
-    convicted = {finding.id for finding in report.convicted}
-    if missed := [robot for robot in robots.values() if robot.attack and robot.id not in convicted]:
+    convicted = {(finding.id, finding.since): finding for finding in report.convicted}
+    yield _row("convicted", [_conviction(each, noun, robots.get(who)) for who, each in convicted.items()] or ["nobody"])
+    if missed := [robot for who, robot in robots.items() if robot.attack and who not in convicted]:
         yield _row("not caught", [f"{noun} {robot.id} ({role(robot)})" for robot in missed])
     for label, findings in (("liars", report.liars), ("lost", report.lost)):
         if findings:

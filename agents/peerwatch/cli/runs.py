@@ -25,12 +25,12 @@ def describe(scenario: Scenario) -> str:
 
 
 def in_process(
-    scenario: Scenario, out: Path | None, overwrite: bool, realtime: bool, sink: Sink, say: Callable[[str], None]
+    scenario: Scenario, out: Path | None, overwrite: bool, realtime: bool, sink: Sink, begun: Callable[[str], None]
 ) -> bool:
-    """Returns whether it was stopped."""
+    """`begun` is told what has started. Returns whether it was stopped."""
     stops: list[None] = []
     with running.on_signals(lambda: stops.append(None)), local_run(scenario, out, overwrite, sink) as run:
-        say(f"{describe(scenario)}, in this process")
+        begun(f"{describe(scenario)}, in this process")
         due = monotonic()
         while not run.host.has_ended:
             if stops:
@@ -42,15 +42,15 @@ def in_process(
     return bool(stops)
 
 
-async def over_mqtt(fleet: "Fleet", say: Callable[[str], None]) -> bool:
-    """Returns whether it was stopped."""
+async def over_mqtt(fleet: "Fleet", begun: Callable[[str], None]) -> bool:
+    """`begun` is told what has started. Returns whether it was stopped."""
     from peerwatch.fleet import discovery
 
     scenario, stopped = fleet.scenario, False
 
     async def supervise() -> None:
         async with fleet:
-            say(f"{describe(scenario)}, one process each; {fleet.access}")
+            begun(f"{describe(scenario)}, one process each; {fleet.access}")
             with discovery.announced(fleet.access, scenario):
                 await fleet.finish()
 

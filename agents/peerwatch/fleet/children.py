@@ -83,7 +83,7 @@ class Child:
 
 def _world(plan: Plan, line: Line) -> Job:
     def tell(message: Message) -> None:
-        if plan.traffic or type(message) in _NEWS:
+        if type(message) in _NEWS:
             line.tell(message)
 
     loop = WorldLoop(plan, tell, lambda: line.is_behind)

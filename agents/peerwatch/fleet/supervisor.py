@@ -51,10 +51,8 @@ class Fleet:
         ca: Place | None = None,
         name: str | None = None,
         watcher: Callable[[Message], None] | None = None,
-        traffic: bool = False,
     ) -> None:
-        """`watcher` gets the run's Roster, Verdicts, Truth, Alert and Report messages, each once and in order;
-        with `traffic`, every View, Motion and Link too."""
+        """`watcher` gets the run's Roster, Verdicts, Truth, Alert and Report messages, each once and in order."""
         if not 0 < deadline < math.inf:
             raise InputError(f"the deadline must be a number of seconds above 0, not {deadline}")
         if broker is None and (credentials or ca):
@@ -67,7 +65,7 @@ class Fleet:
         """The last period that is over."""
         self._address = None if broker is None else Address.parse(broker, Path(ca).absolute() if ca else None)
         self._credentials = Path(credentials).absolute() if credentials else None
-        self._name, self._watcher, self._traffic = name, watcher, traffic
+        self._name, self._watcher = name, watcher
         self._options: dict[str, Any] = {"overwrite": overwrite, "realtime": realtime, "deadline": deadline}
         self._broker: EmbeddedBroker | None = None
         self._robots: dict[str, Child] = {}
@@ -89,7 +87,7 @@ class Fleet:
             else:
                 self.access = Access.to(self._address, self._name, self._credentials, unique)
             alone = self._broker is not None or self.access.fleet == unique
-            plan = Plan(self.scenario, self.access, self.out, is_alone=alone, traffic=self._traffic, **self._options)
+            plan = Plan(self.scenario, self.access, self.out, is_alone=alone, **self._options)
             self._world = Child.world(plan, self._hear)
             self._world.ended.add_done_callback(self._world_ended)
             stack.push_async_callback(self._end_processes)

@@ -34,8 +34,6 @@ class Plan:
     deadline: float = DEADLINE
     is_alone: bool = False
     """No other world can have this fleet's name, so there is no need to listen for one first."""
-    traffic: bool = False
-    """The watcher wants the link messages."""
 
 
 class _Ear:
@@ -60,7 +58,7 @@ class WorldLoop:
         self._bell, self._beat = Bell(), beat_of(plan.deadline)
         # Links are only recorded. They have a connection apart from the motions, which a flood must not hold up.
         links = topics.BY_MODEL[Link].filter()
-        filters = [each for each in topics.readable("clerk") if plan.out or plan.traffic or each != links]
+        filters = [each for each in topics.readable("clerk") if plan.out or each != links]
         self._wire = Connection(plan.access, "world", self._bell.ring)
         self._ears = _Ear(self._wire), _Ear(Connection(plan.access, "clerk", self._bell.ring, filters=filters))
         self._roster: tuple[Roster | None, bytes] = None, b""

@@ -2,6 +2,8 @@
 
 import os
 from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import typer
@@ -38,31 +40,30 @@ def command(
     from peerwatch.cli import runs
     from peerwatch.cli.display import Display
     from peerwatch.fleet import running
-    from peerwatch.society.messages import Message
 
     loaded = options.scenario_from(scenario, seed, periods)
     realtime = realtime or (view and loaded.periods is None)
     with ExitStack() as stack:
-        viewer = None
-        if view:
-            from peerwatch.cli.viewing import viewing
+        folder, supervised, lingering = out, None, []
+        if view and out is None and (in_process or loaded.periods):  # else it listens, and no recording grows for ever
+            folder = Path(stack.enter_context(TemporaryDirectory(prefix="peerwatch-view-")))
 
-            viewer = stack.enter_context(viewing(port))
+        def begun(words: str) -> None:
+            display.say(words)
+            if view and (source := folder or (supervised and supervised.access)):
+                from peerwatch.cli import viewing
+
+                lingering.append(stack.enter_context(viewing.beside(source, port)))
+
         with Display() as display:
-
-            def sink(message: Message) -> None:
-                display(message)
-                if viewer is not None:
-                    viewer(message)
-
             if in_process:
-                stopped = runs.in_process(loaded, out, overwrite, realtime, sink, display.say)
+                stopped = runs.in_process(loaded, folder, overwrite, realtime, display, begun)
             else:
                 from peerwatch.fleet.supervisor import Fleet
 
                 supervised = Fleet(
                     loaded,
-                    out=out,
+                    out=folder,
                     overwrite=overwrite,
                     realtime=realtime,
                     deadline=deadline,
@@ -70,10 +71,9 @@ def command(
                     credentials=credentials,
                     ca=ca,
                     name=fleet,
-                    watcher=sink,
-                    traffic=view,
+                    watcher=display,
                 )
-                stopped = running.run(runs.over_mqtt(supervised, display.say))
+                stopped = running.run(runs.over_mqtt(supervised, begun))
         display.summarise(out)
-        if viewer is not None and not stopped:
-            viewer.linger()
+        for linger in () if stopped else lingering:
+            linger()

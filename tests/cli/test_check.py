@@ -63,3 +63,13 @@ def test_an_installed_protocol_is_checked_and_run_by_name(tmp_path):
     peerwatch("run", tmp_path / "mine.toml", "--in-process", "--periods", 4, "--out", tmp_path / "out", env=installed)
     assert rows(tmp_path / "out" / "trace.csv")[0]["mode"] == "CRUISE"
     assert "unknown protocol 'flock'" in peerwatch("check", tmp_path / "mine.toml", status=2).stderr
+
+
+def test_a_rulebook_is_checked_by_name_or_as_a_file(tmp_path):
+    assert "road-rules: a valid rulebook" in peerwatch("check", "road-rules").stdout
+    (path := tmp_path / "rules.py").write_text(
+        "from peerwatch import Parameters, Rule, Rulebook\n"
+        "fast = {'fast': lambda me, p: me.sped > 30}\n"
+        "protocol = Rulebook(name='mine', parameters=Parameters, conditions=fast, rules={'speeding': Rule('fast')})\n"
+    )
+    assert f"{path}, line 2: AttributeError" in peerwatch("check", path, status=2).stderr

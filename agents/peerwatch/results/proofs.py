@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from peerwatch.detection.certificate import Certificate, Keyring, Unproven
 from peerwatch.errors import InputError
-from peerwatch.textfiles import read_text
+from peerwatch.textfiles import printable, read_text
 
 MAX_BYTES = 16 << 20
 F = TypeVar("F", Certificate, Keyring)
@@ -46,8 +46,10 @@ def _read(path: Path, kind: type[F]) -> F:
         return kind.model_validate_json(text)
     except ValidationError as error:
         problem = error.errors(include_url=False, include_input=False)[0]
-        place = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step:.80}" for step in problem["loc"])
-        raise ValueError(f"{place.lstrip('.') or 'the whole'}: {problem['msg']}") from None
+        place = "".join(
+            f"[{step + 1}]" if isinstance(step, int) else f".{printable(step[:80])}" for step in problem["loc"]
+        )
+        raise ValueError(f"{place.lstrip('.') or 'the whole'}: {printable(problem['msg'])}") from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

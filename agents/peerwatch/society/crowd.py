@@ -28,9 +28,10 @@ def crowd_robots(
     places = _on_road(crowd, common, random, stage) if common.lanes else _on_floor(crowd, common, random, stage)
     robots: list[RobotTable] = []
     while len(robots) < crowd.count:
-        x, y, heading = next(places)
-        if stage and not stage.holds(x, y):
+        place = next(places, None)
+        if place is None or (stage and not stage.holds(*place[:2])):
             raise InputError(f"only {len(robots)} of {crowd.count} robots fit on the stage at this spacing")
+        x, y, heading = place
         if others.near(x, y, clearance):
             continue
         parameters = {name: _drawn(random, *span) for name, span in vary.items()}
@@ -40,6 +41,21 @@ def crowd_robots(
         pose = {"x": x, "y": y, "heading": heading, "speed": speed}
         robots.append(validate(RobotTable, {"id": next(ids), **pose, "parameters": parameters, "attack": attack}))
     return robots
+
+
+def denser(crowd: CrowdTable, times: float, on_road: bool, stage: StageTable | None) -> tuple[int, float]:
+    """The count and spacing that put so many times the robots on the same ground."""
+    number = max(round(crowd.count * times), 1)
+    share = crowd.count / number
+    spacing = crowd.spacing * (share if on_road else math.sqrt(share))
+    if not on_road and stage and stage.x and stage.y:
+        while spacing > 0.01 and _squares(stage.x, spacing) * _squares(stage.y, spacing) < number:
+            spacing *= 0.995  # only whole squares count
+    return number, spacing
+
+
+def _squares(span: list[float], spacing: float) -> int:
+    return max(int((span[1] - span[0]) / spacing + 1e-9), 1)
 
 
 def _drawn(random: Random, least: float, greatest: float) -> float:
@@ -57,7 +73,7 @@ def _on_road(
     if crowd.spacing * number < gap:
         raise InputError(f"spacing must be at least {gap / number:.3g}, or the bodies overlap")
     start, last = stage.x[0] if stage and stage.x else 0.0, [-math.inf] * number
-    for slot in count():
+    for slot in range(_squares(stage.x, crowd.spacing)) if stage and stage.x else count():
         x = start + (slot + random.uniform(0.2, 0.8)) * crowd.spacing
         if free := [lane for lane in range(number) if x - last[lane] >= gap]:
             lane = random.choice(free)
@@ -72,10 +88,12 @@ def _on_floor(
     play = 0.5 - common.radius / crowd.spacing
     if play < 0:
         raise InputError(f"spacing must be at least {2 * common.radius:.3g}, or the bodies overlap")
-    left, bottom = (span[0] if span else 0.0 for span in ((stage.x, stage.y) if stage else (None, None)))
-    columns = int((stage.x[1] - left) / crowd.spacing) if stage and stage.x else math.ceil(math.sqrt(crowd.count))
-    for cell in count():
-        row, column = divmod(cell, max(columns, 1))
+    spans = (stage.x, stage.y) if stage else (None, None)
+    left, bottom = (span[0] if span else 0.0 for span in spans)
+    columns, rows = (_squares(span, crowd.spacing) if span else None for span in spans)
+    columns = columns or math.ceil(crowd.count / rows if rows else math.sqrt(crowd.count))
+    for cell in range(columns * rows) if rows else count():
+        row, column = divmod(cell, columns)
         x = left + (column + 0.5 + random.uniform(-play, play)) * crowd.spacing
         y = bottom + (row + 0.5 + random.uniform(-play, play)) * crowd.spacing
         yield round(x, 3), round(y, 3), random.randrange(-1, 3) * math.pi / 2

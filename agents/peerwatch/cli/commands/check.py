@@ -7,6 +7,7 @@ import typer
 
 if TYPE_CHECKING:
     from peerwatch.model.protocol import Protocol
+    from peerwatch.model.rules import Rulebook
 
 
 def command(
@@ -18,13 +19,16 @@ def command(
 
     Prints the protocol's automaton as a Mermaid diagram. A protocol's file is Python, and checking it runs it.
     """
-    from peerwatch.protocols.loader import blaming_protocols, load_protocol
+    from peerwatch.model.rules import Rulebook
+    from peerwatch.protocols.loader import blaming_protocols, load_declaration
 
     with blaming_protocols():
-        if _names_a_protocol(file):
-            _check_protocol(file, load_protocol(file))
-        else:
+        if not _names_a_protocol(file):
             _check_scenario(file)
+        elif isinstance(declared := load_declaration(file), Rulebook):
+            _check_rulebook(file, declared)
+        else:
+            _check_protocol(file, declared)
 
 
 def _names_a_protocol(name: str) -> bool:
@@ -39,6 +43,7 @@ def _names_a_protocol(name: str) -> bool:
 
 
 def _check_scenario(file: str) -> None:
+    from peerwatch.cli.narration import counted
     from peerwatch.society.advice import warnings
     from peerwatch.society.scenario_file import load_scenario
 
@@ -48,10 +53,10 @@ def _check_scenario(file: str) -> None:
     for warning in warnings(scenario):
         typer.echo(f"warning: {warning}", err=True)
     attackers, liars = sum(bool(robot.attack) for robot in robots), sum(bool(robot.lie) for robot in robots)
-    length = f"for {_counted(scenario.periods, 'period')}" if scenario.periods else "until it is stopped"
+    length = f"for {counted(scenario.periods, 'period')}" if scenario.periods else "until it is stopped"
     print(
-        f"{file}: a valid scenario. It runs {_counted(len(robots), scenario.protocol.noun)} {length}, "
-        f"with {_counted(attackers, 'attacker')} and {_counted(liars, 'liar')}."
+        f"{file}: a valid scenario. It runs {counted(len(robots), scenario.protocol.noun)} {length}, "
+        f"with {counted(attackers, 'attacker')} and {counted(liars, 'liar')}."
     )
 
 
@@ -68,6 +73,13 @@ def _check_protocol(file: str, protocol: "Protocol[Any]") -> None:
     print(f"{file}: a valid protocol. Every mode has exactly one move, whatever holds.")
 
 
+def _check_rulebook(file: str, book: "Rulebook[Any]") -> None:
+    from peerwatch.audit.code import Code
+
+    print(f"rulebook: {book.name}", *Code(book).rehearse(), sep="\n  ")
+    print(f"\n{file}: a valid rulebook, for `peerwatch audit`. It has no modes, and so no diagram.")
+
+
 def _describe(protocol: "Protocol[Any]") -> None:
     from peerwatch.model.diagram import mermaid
 
@@ -76,7 +88,3 @@ def _describe(protocol: "Protocol[Any]") -> None:
         if names := getattr(protocol, kind):
             print(f"{kind}: {', '.join(names)}")
     print(f"\n```mermaid\n{mermaid(protocol.automaton)}\n```\n")
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"

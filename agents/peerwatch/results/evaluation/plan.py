@@ -16,6 +16,7 @@ from peerwatch.model.protocol import Protocol
 from peerwatch.model.state import EXACT, Margins
 from peerwatch.protocols.loader import is_file
 from peerwatch.society.advice import TRACKER
+from peerwatch.society.crowd import denser
 from peerwatch.society.scenario import Scenario, check_start, conduct_from
 from peerwatch.society.scenario_file import ScenarioFile
 from peerwatch.society.validation import at, validate
@@ -91,13 +92,13 @@ class Plan:
             elif name not in ("density", "attack", "alpha"):
                 overrides[name] = _value(text)
         if "density" in values:
-            density, crowd = _number(values["density"]), self._file.tables(overrides).crowd
-            if crowd is None:
+            density, tables = _number(values["density"]), self._file.tables(overrides)
+            if not tables.crowd or not tables.crowd.count:
                 raise InputError(f"{self.base.name} has no [crowd] whose density could change")
             if not 0 < density <= 1000:
                 raise InputError("a density is above 0 and at most 1000 times the crowd's own")
-            overrides["crowd.count"] = round(crowd.count * density)
-            overrides["crowd.spacing"] = crowd.spacing / (density if self.base.protocol.lanes else math.sqrt(density))
+            count, spacing = denser(tables.crowd, density, bool(self.base.protocol.lanes), tables.stage)
+            overrides.update({"crowd.count": count, "crowd.spacing": spacing})
         return overrides
 
 

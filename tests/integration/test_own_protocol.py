@@ -1,0 +1,34 @@
+import json
+
+import pytest
+from tests import tutorial
+from tests.support import peerwatch
+
+from peerwatch import load_scenario, simulate
+
+
+def test_drones_run_over_mqtt_as_they_do_in_process(tmp_path):
+    said = peerwatch("run", tutorial.SCENARIO, "--periods", 12, "--out", tmp_path / "mqtt").stdout
+    report = simulate(load_scenario(tutorial.SCENARIO, {"periods": 12}), out=tmp_path / "local")
+    assert f"drone {report.convicted[0].id} flew straight on" in said
+    for name in ("trace.csv", "verdicts.csv"):
+        assert (tmp_path / "mqtt" / name).read_bytes() == (tmp_path / "local" / name).read_bytes()
+
+
+@pytest.mark.parametrize("how", [[], ["--in-process"]], ids=["over MQTT", "in process"])
+def test_a_protocol_that_raises_in_flight_ends_the_run_with_its_file_and_line(tmp_path, how):
+    path, line = tutorial.failing_in_flight(tmp_path)
+    done = peerwatch("run", tmp_path / "drones.toml", "--out", tmp_path / "out", *how, status=2)
+    assert done.stderr.count(f"{path}, line {line}: ZeroDivisionError") == 1
+    assert json.loads((tmp_path / "out" / "report.json").read_text())["convicted"] == []
+
+
+def test_a_recording_is_drawn_and_decoded_without_running_the_protocol_that_it_names(tmp_path):
+    path, _ = tutorial.edited(tmp_path, "from math import pi", "from math import pi")
+    report = simulate(load_scenario(tmp_path / "drones.toml", {"periods": 12}), out=tmp_path)
+    path.write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    [found, *_] = report.convicted
+    peerwatch("plot", ".", "--period", found.period, "--target", found.id, "-o", "drones.svg", cwd=tmp_path)
+    assert "drone" in (tmp_path / "drones.svg").read_text()
+    assert "CRUISE" in peerwatch("watch", "run.mcap", cwd=tmp_path).stdout
+    assert not (tmp_path / "ran").exists()

@@ -113,6 +113,21 @@ def error_at_the_bounds(random, state, noise):
     )
 
 
+class Overheard(Voice):
+    """Honest, and keeps its pieces by period."""
+
+    def __init__(self):
+        self.pieces = {}
+
+    def versions(self, pieces, regions):
+        self._latest = pieces
+        return [pieces]
+
+    def verdicts(self, verdicts):
+        self.pieces[verdicts.period] = self._latest
+        return verdicts
+
+
 class ArbitraryLiar(Voice):
     """Signs any well-formed evidence about anybody, itself included, and accuses at random."""
 
@@ -181,3 +196,19 @@ def wrongs(scenario, liars=0, **options):
             if "uncooperative" in (judgement.local, judgement.agreed):
                 found.append((key, judgement))
     return found, verdicts
+
+
+def connected_graph(random, names):
+    """Each name's neighbours: a random tree that tends to be long, with a few more edges."""
+    names = random.sample(names, len(names))
+    edges = [(name, random.choice(names[:index][-2:])) for index, name in enumerate(names) if index]
+    edges += [random.sample(names, 2) for _ in range(random.randint(0, 2))]
+    return {name: sorted({b if a == name else a for a, b in edges if name in (a, b)}) for name in names}
+
+
+def within(graph, name, rounds, arrives=lambda round, sender, receiver: True):
+    """Whose word has reached a robot, if in each round everybody passes on all that it knows."""
+    known = {robot: {robot} for robot in graph}
+    for round in range(rounds):
+        known = {b: known[b].union(*(known[a] for a in graph[b] if arrives(round, a, b))) for b in graph}
+    return known[name]

@@ -9,7 +9,7 @@ from pathlib import Path
 from random import Random
 
 import shapely
-from tests.fleets import HAIRS, TRACKER, error_at_the_bounds, scenario_of
+from tests.fleets import HAIRS, TRACKER, Overheard, error_at_the_bounds, scenario_of
 
 from peerwatch.model.figures import holds
 from peerwatch.model.state import State
@@ -17,7 +17,6 @@ from peerwatch.society.local import LocalRun
 from peerwatch.society.messages import Truth, Verdicts, View
 from peerwatch.society.robot import Robot
 from peerwatch.society.scenario import Profile, conduct_from
-from peerwatch.society.voices import Voice
 
 SHUTTLE = str(Path(__file__).with_name("shuttle.py"))
 
@@ -115,28 +114,13 @@ def _beside(random, conduct, state, scale):
     return tuple(value + random.choice(HAIRS) * random.choice([-1, 1]) for value in (x, y))
 
 
-class _Overheard(Voice):
-    """Honest, and keeps its pieces by period."""
-
-    def __init__(self):
-        self.pieces = {}
-
-    def versions(self, pieces, regions):
-        self._latest = pieces
-        return [pieces]
-
-    def verdicts(self, verdicts):
-        self.pieces[verdicts.period] = self._latest
-        return verdicts
-
-
 def untruths(scenario, churn=0.0):
     """Runs an honest fleet. Returns every claim that the truth contradicts, and a count of what was checked.
 
     In each step, with the chance `churn` for each, a robot leaves, and a guest or a robot that has left joins.
     """
     random, messages = Random(scenario.seed), []
-    voices = {robot.id: _Overheard() for robot in scenario.robots}
+    voices = {robot.id: Overheard() for robot in scenario.robots}
     run = LocalRun(scenario, messages.append, voices=voices, perturb=error_at_the_bounds)
     while not run.host.has_ended:
         run.step()
@@ -144,7 +128,7 @@ def untruths(scenario, churn=0.0):
             robot.leave()
         if random.random() < churn:
             name = random.choice([name for name, robot in run.robots.items() if robot.has_left] or [str(len(voices))])
-            run.robots[name] = Robot(scenario.protocol, Profile(name), voices.setdefault(name, _Overheard()))
+            run.robots[name] = Robot(scenario.protocol, Profile(name), voices.setdefault(name, Overheard()))
     report = run.host.report
     found, checked = [*report.convicted, *report.lost, *report.liars, *report.conflicts], Counter(report.verdicts)
     occupants = _occupants(scenario, messages)

@@ -37,7 +37,8 @@ def _encoded(*parts: records.McapRecord) -> bytes:
     builder = RecordBuilder()
     for part in parts:
         part.write(builder)
-    return builder.end()
+    encoded: bytes = builder.end()  # type: ignore[no-untyped-call]
+    return encoded
 
 
 _DATA_END = _encoded(records.DataEnd(0))

@@ -1,5 +1,6 @@
 """run.mcap: every message of a run, and a digest after each chunk by which it is opened without being read."""
 
+import os
 import zlib
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
@@ -65,6 +66,7 @@ class Recording:
         self._report: int | None = None
         self._filed = lru_cache(4)(self._read_chunk)
         self._roster_in = lru_cache(4)(self._read_roster)
+        self._report_in = lru_cache(1)(self._read_report)
         with self._reading():
             self.path = path / FILE_NAME if path.is_dir() else path
             if not self.path.is_file():
@@ -89,6 +91,13 @@ class Recording:
 
     def close(self) -> None:
         self._file.close()
+
+    def is_replaced(self) -> bool:
+        """Whether another file has taken its name."""
+        try:
+            return not os.path.samestat(os.fstat(self._file.fileno()), self.path.stat())
+        except OSError:
+            return False
 
     def refresh(self) -> bool:
         """Takes in what was written since the last call, and tells whether there was anything."""
@@ -128,9 +137,7 @@ class Recording:
 
     def report(self) -> Report | None:
         """The latest."""
-        if self._report is None:
-            return None
-        return self._last(Report, [raw for _, filed in sorted(self._filed(self._report).items()) for raw in filed])
+        return None if self._report is None else self._report_in(self._report)
 
     def _read_metadata(self) -> None:
         if not self._reader.is_mcap:
@@ -170,6 +177,9 @@ class Recording:
 
     def _read_roster(self, period: int, chunk: int) -> Roster:
         return self._last(Roster, self._filed(chunk).get(period, []))
+
+    def _read_report(self, chunk: int) -> Report:
+        return self._last(Report, [raw for _, filed in sorted(self._filed(chunk).items()) for raw in filed])
 
     def _last(self, kind: type[M], messages: list[Raw]) -> M:
         topic = topics.BY_MODEL[kind].pattern

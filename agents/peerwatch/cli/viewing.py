@@ -1,0 +1,91 @@
+"""Serving the viewer beside whatever else a command does."""
+
+import asyncio
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import ExitStack, aclosing, closing, contextmanager
+from pathlib import Path
+from socket import socket
+from typing import NoReturn
+
+from peerwatch.errors import PeerwatchError
+from peerwatch.fleet import running
+from peerwatch.fleet.access import Access
+from peerwatch.fleet.observer import observe
+from peerwatch.viewer.live import GONE_AFTER, Listener
+from peerwatch.viewer.replay import Replay
+from peerwatch.viewer.server import listen, serving
+
+LOOPBACK = "127.0.0.1"
+_RETRY = 0.5  # seconds
+
+Finder = Callable[[], Access]
+"""Finds a running fleet, or raises PeerwatchError. It is asked again whenever the fleet is gone."""
+
+
+@contextmanager
+def beside(
+    source: Path | Access | Finder, port: int | None = None, host: str = LOOPBACK
+) -> Iterator[Callable[[], None]]:
+    """Serves a recording or a fleet, either of which may be yet to come, from a thread. Prints the URL.
+
+    It gives a function that waits for Ctrl-C.
+    """
+    listener, url = listen(host, port)
+    stop: Future[None] = Future()
+    ended: Future[None] = Future()
+
+    def serve() -> None:
+        try:
+            running.run(_serve(source, listener, host, stop))
+            ended.set_result(None)
+        except BaseException as error:
+            ended.set_exception(error)
+
+    def linger() -> None:
+        signalled: list[bool] = []
+        with running.on_signals(lambda: signalled.append(True)):
+            print("Press Ctrl-C to close the viewer.", file=sys.stderr)
+            while not signalled and thread.is_alive():
+                thread.join(0.1)
+        if ended.done():
+            ended.result()
+
+    thread = threading.Thread(target=serve, name="viewer", daemon=True)
+    thread.start()
+    print(f"The viewer is at {url}", flush=True)
+    try:
+        yield linger
+    finally:
+        stop.set_result(None)
+        thread.join(5)
+        listener.close()
+
+
+async def _serve(source: Path | Access | Finder, listener: socket, host: str, stop: Future[None]) -> None:
+    with ExitStack() as stack:
+        run = stack.enter_context(closing(Replay(source))) if isinstance(source, Path) else Listener()
+        async with serving(run.look, listener, host), asyncio.TaskGroup() as tasks:
+            following = None
+            if isinstance(run, Listener) and not isinstance(source, Path):
+                following = tasks.create_task(_follow(source, run))
+            await asyncio.wrap_future(stop)
+            if following:
+                following.cancel()
+
+
+async def _follow(source: Access | Finder, listener: Listener) -> NoReturn:
+    told = ""
+    while True:
+        try:
+            access = source if isinstance(source, Access) else source()
+            async with aclosing(observe(access, GONE_AFTER)) as traffic:
+                async for raw in traffic:
+                    listener.hear(*raw)
+                    told = ""
+        except PeerwatchError as error:
+            if told != str(error) and not isinstance(source, Access):
+                print(f"Waiting: {(told := str(error))}", file=sys.stderr)
+        await asyncio.sleep(_RETRY)

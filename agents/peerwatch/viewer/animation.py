@@ -1,0 +1,87 @@
+"""Animated GIFs: a run's periods, or one period's consensus rounds."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
+from PIL import Image
+
+from peerwatch.errors import InputError
+from peerwatch.viewer.figures import Choice, Figures
+from peerwatch.viewer.moment import judged_periods
+from peerwatch.viewer.panel import Panel, window_on
+from peerwatch.viewer.sheet import Sheet, styled
+
+_DPI = 96
+_TWEENS = 16  # pictures in which a round's messages travel and the map changes
+_WIDEST = 250.0  # metres of a long road
+
+Shot = tuple[Panel, float]
+"""A picture, and the seconds for which it stays."""
+
+
+def of_rounds(figures: Figures, choice: Choice) -> Iterator[Shot]:
+    """From the monitor alone, through each round that brought it something."""
+    frame = figures.frame(choice, needs_target=True)
+    if not frame.inquiries:
+        target = figures.settings.vocabulary.naming([frame.target or ""])
+        raise InputError(f"there is no verdict on {target} in period {frame.period}, so there are no rounds to draw")
+    steps = frame.inquiries[0].steps
+    changes = [number for number in range(1, len(steps)) if steps[number] != steps[number - 1]]
+    yield figures.panel(frame, 0), 2.8
+    for number in changes:
+        panel = figures.panel(frame, number)
+        yield from ((replace(panel, arriving=tween / _TWEENS), 0.06) for tween in range(_TWEENS))
+        yield panel, 4.5 if number == changes[-1] else 2.4
+
+
+def of_periods(figures: Figures, choice: Choice, count: int) -> Iterator[Shot]:
+    """In real time, a picture a period. The view keeps its size and goes along with what it shows."""
+    periods = judged_periods(figures.frames.source)
+    chosen = figures.frame(choice)
+    start = max(chosen.period - count // 4, periods.start) if choice.period is None else chosen.period
+    numbers = range(start, max(min(start + count, periods.stop), start + 1))
+    frames = [figures.frames.frame(period, choice.monitor, chosen.target) for period in numbers]
+    followed = chosen.target or choice.monitor
+    left, bottom, right, top = window_on([chosen] if followed or figures.on_road else frames, figures.on_road)
+    if figures.on_road and not followed and chosen.robots:
+        middle = sorted(chosen.robots, key=lambda robot: robot.pose[0])[len(chosen.robots) // 2]
+        followed = middle.id
+        left, right = max(left, middle.pose[0] - _WIDEST / 2), min(right, middle.pose[0] + _WIDEST / 2)
+    origin = place = next((robot.pose for robot in chosen.robots if robot.id == followed), (0.0, 0.0, 0.0))
+    for frame in frames:
+        place = next((robot.pose for robot in frame.robots if robot.id == followed), place)
+        across, up = place[0] - origin[0], 0.0 if figures.ground.lanes else place[1] - origin[1]
+        window = left + across, bottom + up, right + across, top + up
+        panel = replace(figures.panel(frame, choice.round), window=window)
+        yield panel, 2.0 if frame is frames[-1] else min(figures.settings.period, 2.0)
+
+
+def save(figures: Figures, shots: Iterable[Shot], path: Path) -> None:
+    pictures, times = [], []
+    with styled():
+        for panel, seconds in shots:
+            figure = Sheet([[panel]], figures.caption(panel), figures.ground, figures.palette, steady=True).figure()
+            figure.set_dpi(_DPI)
+            canvas = FigureCanvasAgg(figure)
+            pixels, size = canvas.print_to_buffer()  # type: ignore[no-untyped-call]
+            pictures.append(Image.frombytes("RGBA", size, pixels).convert("RGB"))
+            times.append(max(round(1000 * seconds), 20))
+    shared = _colours(figures, pictures)
+    first, *rest = (picture.quantize(palette=shared, dither=Image.Dither.NONE) for picture in pictures)
+    first.save(path, format="GIF", save_all=True, append_images=rest, duration=times, loop=0, optimize=True)
+
+
+def _colours(figures: Figures, pictures: list[Image.Image]) -> Image.Image:
+    """One table for all the pictures, so that what stands still does not flicker, and is stored once."""
+    samples, (width, height) = [*pictures[:: math.ceil(len(pictures) / 8)], pictures[-1]], pictures[0].size
+    stack = Image.new("RGB", (width, height * len(samples)))
+    for number, picture in enumerate(samples):
+        stack.paste(picture, (0, height * number))
+    exact = [round(255 * part) for colour in figures.palette for part in to_rgb(colour)]
+    shared = stack.quantize(255 - len(figures.palette), Image.Quantize.MEDIANCUT)
+    shared.putpalette(exact + (shared.getpalette() or []))
+    return shared

@@ -1,0 +1,181 @@
+"""One monitor's case about one target, round by round: its verdict, its map and its reason."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from peerwatch.detection.areas import WHOLE, Area, polygonal
+from peerwatch.detection.evidence import Evidence, Piece, Verdict
+from peerwatch.detection.ledger import Case
+from peerwatch.detection.reasons import natural, reason_for, sentence
+from peerwatch.model import vectors
+from peerwatch.society.messages import Judgement
+from peerwatch.viewer.hearing import Hearing
+from peerwatch.viewer.moment import NOTHING, Moment
+from peerwatch.viewer.outlook import Outlook, outlook
+from peerwatch.viewer.patches import Patch, convicting_patches, hidden_patches, narrowed
+from peerwatch.viewer.witnesses import Witness, contradictions
+from peerwatch.viewer.wording import Wording, as_sentence
+
+
+@dataclass(frozen=True)
+class Step:
+    """Alone, or after a round."""
+
+    verdict: Verdict
+    patches: tuple[Patch, ...]
+    reason: str
+    witnesses: tuple[Witness, ...]
+    lent: BaseGeometry = NOTHING
+    """What the other witnesses had in view and the monitor had not."""
+
+    @property
+    def red_area(self) -> float:
+        return sum(each.area for each in self.patches if each.need == "somebody")
+
+
+@dataclass(frozen=True)
+class Inquiry:
+    target: str
+    regions: tuple[BaseGeometry, ...]
+    steps: tuple[Step, ...]
+    conflict: tuple[str, ...] = ()
+    """The targets whose motions cannot be legal together with this one's."""
+
+
+def inquiries(moment: Moment, seen: Outlook, target: str | None = None) -> list[Inquiry]:
+    """About the target, or else about all that the monitor judged."""
+    verdicts = moment.verdicts(seen.monitor)
+    judged = {j.target: j for j in verdicts.judgements if j.target in moment.robots} if verdicts else {}
+    wanted = [judgement for name, judgement in judged.items() if target in (None, name)]
+    if not wanted:
+        return []
+    hearing = Hearing(moment, seen.monitor)
+    found = [_Inquirer(moment, seen, hearing, judgement).inquiry() for judgement in wanted]
+    return [_with_lent_views(moment, seen, found[0])] if target else found
+
+
+def central(moment: Moment, target: str, monitors: Sequence[str]) -> Step | None:
+    """What an observer who was handed these monitors' testimonies would find (Corollary 1)."""
+    hearings = [Hearing(moment, monitor) for monitor in monitors]
+    pieces = {name: piece for hearing in hearings for name, piece in hearing.pieces(target)[0].items()}
+    if not pieces:
+        return None
+    liars = {liar for hearing in hearings for liar in hearing.liars}
+    case, regions = Case(pieces, None, moment.settings.tolerate, liars), moment.regions(target)
+    if (verdict := case.weigh()[0]) == "uncooperative":
+        return Step(verdict, tuple(convicting_patches(reason_for(_credible(case)), regions)), "", ())
+    return Step(verdict, tuple(hidden_patches(case, regions)), "", ())
+
+
+def _with_lent_views(moment: Moment, seen: Outlook, inquiry: Inquiry) -> Inquiry:
+    steps, known, lent = [], {seen.monitor}, NOTHING
+    for step in inquiry.steps:
+        if new := {witness.id for witness in step.witnesses} - known:
+            views = [view.seen for name in sorted(new) if (view := outlook(moment, name))]
+            known, lent = known | new, polygonal(shapely.union_all([lent, *views]).difference(seen.seen))
+        steps.append(replace(step, lent=lent))
+    return replace(inquiry, steps=tuple(steps))
+
+
+class _Inquirer:
+    """The verdicts alone and agreed are the ones that the monitor reported. The rest follows from what it was sent."""
+
+    def __init__(self, moment: Moment, outlook: Outlook, hearing: Hearing, judgement: Judgement) -> None:
+        self._moment, self._outlook, self._hearing, self._judgement = moment, outlook, hearing, judgement
+        self._monitor, self._target, self._vocabulary = outlook.monitor, judgement.target, moment.settings.vocabulary
+        self._regions = moment.regions(self._target)
+        self._words = Wording(self._vocabulary, self._target)
+        verdicts = moment.verdicts(self._monitor)
+        assert verdicts is not None
+        self._charges = [charge.reason for charge in verdicts.charges if charge.target == self._target]
+        self._narrowings = [n for n in verdicts.narrowings if n.target == self._target][: len(self._regions)]
+        rounds = hearing.pieces(self._target)
+        self._is_estimate = self._monitor not in rounds[0]
+        own = {self._monitor: self._estimate()} if self._is_estimate else {}
+        self._rounds: list[Mapping[str, Piece]] = [{**own, **pieces} for pieces in rounds]
+
+    def inquiry(self) -> Inquiry:
+        steps: list[Step] = []
+        for number, pieces in enumerate(self._rounds):
+            same = number and pieces == self._rounds[number - 1] and number != self._judgement.round
+            steps.append(steps[-1] if same else self._step(number, pieces))
+        conflict = {other for found in self._narrowings if found.area is None for other in found.others}
+        return Inquiry(self._target, tuple(self._regions), tuple(steps), tuple(sorted(conflict, key=natural)))
+
+    def _step(self, number: int, pieces: Mapping[str, Piece]) -> Step:
+        judgement = self._judgement
+        case = Case(pieces, self._monitor, self._moment.settings.tolerate, self._hearing.liars)
+        follows, _ = case.weigh()
+        reported = judgement.agreed if number >= judgement.round else judgement.local if number == 0 else None
+        verdict = reported or (judgement.local if self._is_estimate else follows)
+        if verdict == "uncooperative" and (follows == verdict or self._is_estimate):
+            patches, reason = self._conviction(case)
+        else:
+            patches = hidden_patches(case, self._regions)
+            if follows == verdict or self._is_estimate:
+                reason = self._words.unconvicted(verdict, case, patches)
+            else:
+                who = self._vocabulary.naming([self._monitor])
+                reason = f"{who} reported this verdict, but the evidence that was sent to it gives “{follows}”"
+        step = Step(verdict, tuple(patches), as_sentence(reason), self._witnesses(pieces))
+        return self._across(step) if pieces == self._rounds[-1] else step
+
+    def _conviction(self, case: Case) -> tuple[list[Patch], str]:
+        if self._is_estimate and not self._charges:
+            naming = self._vocabulary.naming
+            return [], f"nothing that {naming([self._monitor])} knew left {naming([self._target])} a legal explanation"
+        reason = self._charges[0] if self._is_estimate else reason_for(_credible(case))
+        return convicting_patches(reason, self._regions), sentence(self._vocabulary, self._target, reason)
+
+    def _across(self, step: Step) -> Step:
+        """Robots narrow once, when the rounds are over."""
+        patches = narrowed(step.patches, self._narrowings)
+        reasons = [
+            self._words.across(found, sum(p.area for p in patches if (p.need, p.region) == ("somebody", found.region)))
+            for found in self._narrowings
+        ]
+        return replace(step, patches=tuple(patches), reason=" ".join([step.reason, *map(as_sentence, reasons)]))
+
+    def _witnesses(self, pieces: Mapping[str, Piece]) -> tuple[Witness, ...]:
+        against, found = contradictions(pieces), []
+        for name, piece in pieces.items():
+            arrival = next(number for number, held in enumerate(self._rounds) if name in held)
+            via = self._hearing.carriers.get((name, arrival))
+            says = self._words.testimony(piece, self._regions)
+            liar = name in self._hearing.liars
+            found.append(Witness(name, arrival, None if via == name else via, says, against[name], liar))
+        return tuple(sorted(found, key=lambda witness: (witness.round, natural(witness.id))))
+
+    def _estimate(self) -> Piece:
+        """A monitor's own evidence is on record only if it sent it. This stands in, from its sight and its verdict."""
+        robots, count = self._moment.robots, len(self._regions)
+        others = {self._monitor, *self._outlook.detected} & robots.keys() - {self._target}
+        centres = shapely.MultiPoint([robots[name].state[:2] for name in others])
+        seen = sum(1 << number for number, region in enumerate(self._regions) if region.intersects(centres))
+        possible = tuple(
+            WHOLE if seen >> number & 1 else frozenset({Area.of(region.difference(self._outlook.seen))})
+            for number, region in enumerate(self._regions)
+        )
+        occupied, empty = self._judgement.occupied, self._judgement.empty
+        for reason in self._charges[:1]:
+            occupied, empty = reason.empty, reason.occupied
+        modes: Sequence[str] = list(self._vocabulary.modes)
+        mode, lanes = robots[self._target].mode, self._moment.settings.lanes
+        return Piece(
+            Evidence(vectors.matching(count, occupied, empty), seen, possible),
+            1 << modes.index(mode) if mode in modes else 0,
+            lanes.at(robots[self._target].state.y) if lanes else 0,
+        )
+
+
+def _credible(case: Case) -> Mapping[str, Piece]:
+    """Without proven liars and the most contradicted, as many as may be lying, so that a reason rests on no lie."""
+    kept = {name: piece for name, piece in case.pieces.items() if name not in case.liars}
+    for _ in range(case.tolerate - len(case.liars)):
+        against = {name: len(names) for name, names in contradictions(kept).items() if names and name != case.judge}
+        if against:
+            del kept[max(against, key=against.__getitem__)]
+    return kept

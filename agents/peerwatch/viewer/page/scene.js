@@ -1,0 +1,225 @@
+// Drawing one frame: the ground, a monitor's view, the maps, the links, the robots and their labels.
+
+import { bounds } from "./camera.js";
+import { clamp } from "./dom.js";
+import * as marks from "./marks.js";
+import { circle, font, ink, NEEDS, paint, stroke, write } from "./marks.js";
+
+const BADGES = {
+  convicted: ["convicted", ink.uncooperative],
+  liar: ["proven liar", ink.liar],
+  fault: ["fault", ink.uncertain],
+  lost: ["lost", ink.uncertain],
+};
+
+export const stepOf = (inquiry, round) => inquiry.steps[Math.min(round ?? Infinity, inquiry.steps.length - 1)];
+
+/** Each robot by id, `fraction` of the way through the period. */
+export function poses(frame, fraction) {
+  return new Map(
+    frame.robots.map((robot) => {
+      const [[x, y, heading], to] = [robot.pose, robot.to];
+      const turn = Math.atan2(Math.sin(to[2] - heading), Math.cos(to[2] - heading));
+      const shift = [(to[0] - x) * fraction, (to[1] - y) * fraction];
+      return [robot.id, { ...robot, x: x + shift[0], y: y + shift[1], heading: heading + turn * fraction, shift }];
+    }),
+  );
+}
+
+export const radiusOf = (robot, camera) => Math.max((Math.hypot(...robot.size) / 2) * camera.scale + 4, 11);
+
+/** `fading` is the round shown a moment ago, with how much of it is left. */
+export function drawScene(pen, camera, { settings, frame, robots, round, fading, truth, hovered }) {
+  drawGround(pen, camera, settings.ground);
+  const target = robots.get(frame.target);
+  const step = target && frame.inquiries[0] && stepOf(frame.inquiries[0], round);
+  const witnesses = step?.witnesses ?? [];
+  if (frame.outlook) drawOutlook(pen, camera, frame.outlook, step?.lent ?? [], robots.get(frame.outlook.monitor));
+  for (const rings of frame.regions) marks.region(pen, camera.path(rings, target.shift));
+  drawLinks(pen, camera, frame, robots, witnesses, settings.ground.lanes || settings.ground.road.length ? 0.2 : 0);
+  for (const [shown, alpha] of fading ? [[fading.round, fading.left], [round, 1 - fading.left / 2]] : [[round, 1]]) {
+    pen.globalAlpha = alpha;
+    for (const inquiry of frame.inquiries) {
+      drawPatches(pen, camera, stepOf(inquiry, shown), robots.get(inquiry.target).shift);
+    }
+  }
+  pen.globalAlpha = 1;
+  if (target) drawRegionNames(pen, camera, frame.regions, Object.keys(settings.vocabulary.regions), target);
+  const inView = [...robots.values()].filter((robot) => {
+    const [[x, y], margin] = [camera.place(robot.x, robot.y), radiusOf(robot, camera) + 20];
+    return x > -margin && x < camera.width + margin && y > -margin && y < camera.height + margin;
+  });
+  const verdicts = new Map(frame.inquiries.map((inquiry) => [inquiry.target, stepOf(inquiry, round).verdict]));
+  const looks = inView.map((robot) => lookOf(robot, frame, verdicts, witnesses));
+  for (const robot of looks) drawRobot(pen, camera, robot, robot.id === hovered);
+  const tags = new Tags(pen, camera, looks);
+  for (const robot of looks) tagRobot(tags, camera, robot, frame, truth);
+  for (const each of step?.patches ?? []) tagPatch(tags, camera, each, target);
+  drawScale(pen, camera);
+}
+
+export function drawGround(pen, camera, { lanes, road, stage }) {
+  const [[left, top], [right, bottom]] = [camera.ground(-2, -2), camera.ground(camera.width + 2, camera.height + 2)];
+  const box = (x0, y0, x1, y1) => camera.path([[x0, y0, x1, y0, x1, y1, x0, y1]]);
+  const within = (span, least, most) => (span ? span.map((end) => clamp(end, least, most)) : [least, most]);
+  const [[x0, x1], [y0, y1]] = [within(stage[0], left, right), within(stage[1], bottom, top)];
+  if (road.length) {
+    const paths = road.map((lane) => camera.path(lane));
+    for (const path of paths) paint(pen, path, ink.road);
+    for (const path of paths) stroke(pen, path, `${ink.marking}80`, 1);
+  } else if (lanes) {
+    const [count, width] = lanes;
+    paint(pen, box(x0, 0, x1, count * width), ink.road);
+    for (let line = 0; line <= count; line++) {
+      const isEdge = line === 0 || line === count;
+      const start = isEdge ? x0 : Math.floor(x0 / 9) * 9; // so that the dashes stay on the ground as the view moves
+      const path = new Path2D(`M${camera.place(start, line * width)}L${camera.place(x1, line * width)}`);
+      const dashes = isEdge || camera.scale < 0.5 ? [] : [3 * camera.scale, 6 * camera.scale];
+      stroke(pen, path, ink.marking + (isEdge ? "" : "90"), 1, dashes);
+    }
+  } else {
+    paint(pen, box(x0, y0, x1, y1), `${ink.road}a0`);
+    const [gap, grid] = [roundLength(50 / camera.scale), new Path2D()];
+    const line = (from, to) => grid.addPath(new Path2D(`M${camera.place(...from)}L${camera.place(...to)}`));
+    for (let n = Math.ceil(x0 / gap); n * gap <= x1; n++) line([n * gap, y0], [n * gap, y1]);
+    for (let n = Math.ceil(y0 / gap); n * gap <= y1; n++) line([x0, n * gap], [x1, n * gap]);
+    stroke(pen, grid, `${ink.marking}24`, 1);
+  }
+}
+
+function drawOutlook(pen, camera, { seen, shadows }, lent, { shift }) {
+  const lit = camera.path(seen, shift);
+  paint(pen, camera.path(shadows, shift), "#02040a90");
+  paint(pen, camera.path(lent, shift), `${ink.text}12`);
+  paint(pen, lit, `${ink.monitor}26`);
+  stroke(pen, lit, `${ink.monitor}55`, 1);
+}
+
+export function drawPatches(pen, camera, step, shift) {
+  for (const each of step.patches) marks.patch(pen, camera.path(each.shape, shift), each.need);
+}
+
+/** On a road links bow, since straight ones would all lie on top of each other. */
+function drawLinks(pen, camera, frame, robots, witnesses, bowed) {
+  const arcs = (pairs, bow) => {
+    const path = new Path2D();
+    for (const pair of pairs) {
+      const ends = pair.map((id) => robots.get(id));
+      if (!ends.every(Boolean)) continue;
+      const [[ax, ay], [bx, by]] = ends.map(({ x, y }) => camera.place(x, y)).sort((a, b) => a[0] - b[0]);
+      if (bx < 0 || ax > camera.width) continue;
+      path.moveTo(ax, ay);
+      path.quadraticCurveTo((ax + bx) / 2 + (by - ay) * bow, (ay + by) / 2 - (bx - ax) * bow, bx, by);
+    }
+    return path;
+  };
+  const monitor = frame.outlook?.monitor;
+  const faint = clamp(Math.round(700 / Math.sqrt(frame.links.length + 30)), 24, 120) >> (monitor ? 1 : 0);
+  stroke(pen, arcs(frame.links, bowed), ink.muted + faint.toString(16).padStart(2, "0"), 1);
+  const linked = (a, b) => frame.links.some((link) => link.includes(a) && link.includes(b));
+  const hops = witnesses.flatMap(({ id, via }) => (via ? [[id, via], [via, monitor]] : [[id, monitor]]));
+  const carrying = witnesses.length ? hops.filter(([a, b]) => a !== b && linked(a, b)) : [];
+  const own = witnesses.length ? [] : frame.links.filter((link) => link.includes(monitor));
+  stroke(pen, arcs([...carrying, ...own], bowed), `${ink.monitor}b0`, 1.5);
+  const against = witnesses.flatMap(({ id, contradicts }) => contradicts.filter((b) => id < b).map((b) => [id, b]));
+  stroke(pen, arcs(against, -0.3), ink.liar, 1.5, [2, 4]);
+}
+
+function drawRegionNames(pen, camera, regions, names, target) {
+  regions.forEach((rings, number) => {
+    const [left, bottom, right, top] = bounds(rings);
+    const isBox = rings[0]?.length === 10;
+    if (!isBox || (right - left) * camera.scale < 70 || (top - bottom) * camera.scale < 18) return;
+    const isAhead = (left + right) / 2 >= target.pose[0];
+    const [x, y] = camera.place((isAhead ? right : left) + target.shift[0], top + target.shift[1]);
+    write(pen, names[number], x + (isAhead ? -4 : 4), y + 8, "#ffe9a8c0", font(10, 500), isAhead ? "right" : "left");
+  });
+}
+
+function lookOf(robot, { period, outlook }, verdicts, witnesses) {
+  const { id } = robot;
+  const verdict = outlook ? verdicts.get(id) : robot.mark === "uncooperative" && robot.mark;
+  const ring = id === outlook?.monitor ? "monitor" : verdict;
+  const isHidden = outlook && id !== outlook.monitor && !outlook.detected.includes(id);
+  // A conviction is not given away in the rounds that lead up to it.
+  const isPending = verdict === "uncertain" && robot.badges.convicted === period;
+  const badges = Object.keys(BADGES).filter((kind) => kind in robot.badges && !(isPending && kind === "convicted"));
+  return { ...robot, ring, badges, alpha: !isHidden ? 1 : witnesses.some((witness) => witness.id === id) ? 0.65 : 0.3 };
+}
+
+function drawRobot(pen, camera, robot, isHovered) {
+  const [[x, y], radius] = [camera.place(robot.x, robot.y), radiusOf(robot, camera)];
+  const [length, width] = robot.size.map((size) => Math.max(size * camera.scale, 3));
+  const colour = BADGES[robot.badges[0]]?.[1] ?? (robot.ring === "monitor" ? ink.monitor : ink.body);
+  if (isHovered) paint(pen, circle(x, y, radius), "#ffffff22");
+  pen.globalAlpha = robot.alpha;
+  marks.body(pen, x, y, robot.heading, length, width, colour);
+  const [cos, sin] = [Math.cos(robot.heading), Math.sin(robot.heading)];
+  const below = robot.ring ? radius + 1 : (length * Math.abs(sin) + width * Math.abs(cos)) / 2;
+  const size = clamp(width * 0.75, 10, 13);
+  const fits = width >= 10 && robot.id.length * size * 0.6 <= (Math.abs(cos) > 0.9 ? length * 0.7 : width);
+  if (fits) write(pen, robot.id, x - cos * length * 0.08, y + sin * length * 0.08 + 0.5, ink.ground, font(size, 700));
+  else if (length >= 6) write(pen, robot.id, x, y - below - 7, ink.text, font(10));
+  if (robot.mode && length >= 14) write(pen, robot.mode, x, y + below + 7, ink.muted, font(8.5));
+  pen.globalAlpha = 1;
+  if (robot.ring) marks.ring(pen, x, y, radius, robot.ring);
+}
+
+function tagRobot(tags, camera, robot, frame, truth) {
+  const [[x, y], radius] = [camera.place(robot.x, robot.y), radiusOf(robot, camera)];
+  const add = (words, colour, side, solid) => tags.add(words, colour, [x, y + side * radius], side, solid);
+  if (robot.id === frame.outlook?.monitor) add("monitor", ink.monitor, -1, true);
+  for (const badge of robot.badges) add(...BADGES[badge], -1, true);
+  if (frame.inquiries.some(({ target, conflict }) => conflict.length && [target, ...conflict].includes(robot.id))) {
+    add("in conflict", ink.uncertain, -1, true);
+  }
+  if (truth && robot.secret) add(robot.secret, ink.secret, 1, false);
+}
+
+function tagPatch(tags, camera, { need, anchor, shape }, target) {
+  const point = camera.place(anchor[0] + target.shift[0], anchor[1] + target.shift[1]);
+  const [, bottom, , top] = bounds(shape).map((y) => camera.place(0, y + target.shift[1])[1]);
+  const side = anchor[1] < target.pose[1] - target.size[1] / 2 ? 1 : -1;
+  tags.add(NEEDS[need].words, NEEDS[need].colour, point, side, false, Math.abs((side > 0 ? bottom : top) - point[1]) + 8);
+}
+
+/** Labels that keep clear of the robots and of each other, each tied to its point by a line. */
+class Tags {
+  constructor(pen, camera, robots) {
+    Object.assign(this, { pen, camera });
+    this.taken = robots.map((robot) => {
+      const [[x, y], reach] = [camera.place(robot.x, robot.y), 2 * radiusOf(robot, camera)];
+      const isLevel = !robot.ring && Math.abs(Math.cos(robot.heading)) > 0.9;
+      return [x, y + 6, reach, (isLevel ? robot.size[1] * camera.scale : reach) + 12];
+    });
+  }
+
+  add(words, colour, [x, y], side, solid, clearance = 0) {
+    const { pen, camera, taken } = this;
+    if (x < 0 || x > camera.width || y < -20 || y > camera.height + 20) return;
+    const width = marks.tagWidth(pen, words);
+    const left = clamp(x, width / 2 + 2, camera.width - width / 2 - 2);
+    const isFree = (top) =>
+      top > 9 &&
+      top < camera.height - 9 &&
+      taken.every(([a, b, across, down]) => 2 * Math.abs(a - left) > width + across || 2 * Math.abs(b - top) > 20 + down);
+    const tries = [side, -side].flatMap((way) => [...Array(12).keys()].map((n) => y + way * (clearance + 13 + 7 * n)));
+    const top = tries.find(isFree) ?? clamp(tries[0], 10, camera.height - 10);
+    taken.push([left, top, width, 20]);
+    stroke(pen, new Path2D(`M${x} ${y}V${top}`), colour, 1);
+    if (clearance) paint(pen, circle(x, y, 2.5), colour);
+    marks.tag(pen, words, left, top, colour, solid);
+  }
+}
+
+function roundLength(metres) {
+  const power = 10 ** Math.floor(Math.log10(metres));
+  return power * [5, 2, 1].find((step) => step * power <= metres * 1.001);
+}
+
+function drawScale(pen, camera) {
+  const metres = roundLength(110 / camera.scale);
+  const [right, top] = [camera.width - 20, camera.height - 10];
+  stroke(pen, new Path2D(`M${right} ${top - 4}v4h${-metres * camera.scale}v-4`), ink.muted, 1);
+  write(pen, `${+metres.toPrecision(1)} m`, right - (metres * camera.scale) / 2, top - 9, ink.muted, font(10, 400));
+}

@@ -1,0 +1,175 @@
+"""Drawing one frame on one matplotlib axes."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba
+from matplotlib.patches import Circle, PathPatch
+from matplotlib.path import Path
+from shapely import affinity
+from shapely.geometry.base import BaseGeometry
+
+from peerwatch.viewer.frame import Frame, Sprite
+from peerwatch.viewer.inquiry import Step
+from peerwatch.viewer.outlook import Outlook
+from peerwatch.viewer.overview import Ground
+from peerwatch.viewer.palette import NEEDS, SIGNS, Palette
+from peerwatch.viewer.patches import Need, Patch
+
+Window = tuple[float, float, float, float]
+"""Left, bottom, right and top, in metres."""
+Point = tuple[float, float]
+
+_NOSE = shapely.Polygon([(-0.5, -0.5), (0.38, -0.5), (0.5, -0.24), (0.5, 0.24), (0.38, 0.5), (-0.5, 0.5)])
+
+
+def printable(text: str) -> str:
+    """A control character would spoil an SVG file, and a terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text[:1000])
+
+
+def patch_style(need: Need, palette: Palette, alpha: float = 1.0) -> dict[str, Any]:
+    colour, hatch = palette.of(need), NEEDS[need][1]
+    fill = to_rgba(colour, alpha * (0.35 if need == "somebody" else 0.1))
+    return {"facecolor": fill, "edgecolor": to_rgba(colour, alpha), "hatch": hatch, "linewidth": 0.6 if hatch else 1.3}
+
+
+def ring_style(kind: str, palette: Palette) -> dict[str, Any]:
+    dashes, width = (0, (3, 2)) if kind == "uncertain" else "solid", 2.0 if kind == "uncooperative" else 1.3
+    return {"facecolor": "none", "edgecolor": palette.of(kind), "linestyle": dashes, "linewidth": width}
+
+
+class Painter:
+    """Later calls draw over earlier ones. `scale` is in points a metre."""
+
+    def __init__(self, axes: Axes, window: Window, scale: float, palette: Palette, ground: Ground) -> None:
+        self._axes, self._window, self._scale, self._palette, self._ground = axes, window, scale, palette, ground
+        self._bow = 0.14 if ground.lanes or ground.road else 0.0  # along a road, straight links would all coincide
+        self._taken: list[tuple[float, float, float, float]] = []  # centre, width and height, in metres
+        self._layer = 0
+        axes.set(xlim=window[::2], ylim=window[1::2])
+        axes.set_axis_off()
+
+    def ground(self) -> None:
+        (left, bottom, right, top), palette, (lanes, road, (across, along)) = self._window, self._palette, self._ground
+        left, right = (max(left, across[0]), min(right, across[1])) if across else (left, right)
+        for lane in road:
+            self.shape(lane, facecolor=palette.road, edgecolor=palette.marking, linewidth=0.4)
+        if lanes:
+            self.shape(shapely.box(left, 0, right, lanes.number * lanes.width), facecolor=palette.road, linewidth=0)
+            starts = range(math.floor(left / 9) * 9, math.ceil(right), 9) if right - left < 2000 else ()
+            lines = [[(left, y), (right, y)] for y in (0, lanes.number * lanes.width)]
+            lines += [[(x, n * lanes.width), (x + 3, n * lanes.width)] for n in range(1, lanes.number) for x in starts]
+            self._lines(lines, palette.marking, 0.6)
+        elif not road:
+            bottom, top = (max(bottom, along[0]), min(top, along[1])) if along else (bottom, top)
+            self.shape(shapely.box(left, bottom, right, top), facecolor=to_rgba(palette.road, 0.7), linewidth=0)
+
+    def outlook(self, outlook: Outlook) -> None:
+        blue = self._palette.monitor
+        self.shape(outlook.shadows, facecolor=to_rgba("#02040a", 0.08), linewidth=0)
+        self.shape(outlook.seen, facecolor=to_rgba(blue, 0.14), edgecolor=to_rgba(blue, 0.4), linewidth=0.5)
+
+    def lent(self, step: Step, alpha: float = 1.0) -> None:
+        self.shape(step.lent, facecolor=to_rgba(self._palette.muted, 0.13 * alpha), linewidth=0)
+
+    def regions(self, regions: Iterable[BaseGeometry]) -> None:
+        for region in regions:
+            self.shape(region, facecolor="none", edgecolor=self._palette.region, linewidth=0.7, linestyle=(0, (4, 3)))
+
+    def patches(self, patches: Iterable[Patch], alpha: float = 1.0) -> None:
+        for patch in patches:
+            self.shape(patch.shape, **patch_style(patch.need, self._palette, alpha))
+
+    def links(self, pairs: Iterable[tuple[Point, Point]], colour: str, alpha: float, dotted: bool = False) -> None:
+        curves = [[self.along(*pair, n / 24, below=dotted) for n in range(25)] for pair in pairs]
+        self._lines(curves, to_rgba(colour, alpha), 0.9, "dotted" if dotted else "solid")
+
+    def along(self, start: Point, end: Point, share: float, below: bool = False) -> Point:
+        """A point on the link between two robots."""
+        across, up = end[0] - start[0], end[1] - start[1]
+        bow = 2 * share * (1 - share) * math.copysign(1, across) * (-0.14 if below else self._bow)
+        return start[0] + share * across - bow * up, start[1] + share * up + bow * across
+
+    def dot(self, point: Point, colour: str, size: float) -> None:
+        self._add(Circle(point, size / self._scale, color=colour, linewidth=0))
+
+    def robots(
+        self, frame: Frame, rings: Mapping[str, str], colours: Mapping[str, str], faded: Mapping[str, float]
+    ) -> None:
+        left, bottom, right, top = self._window
+        for robot in frame.robots:
+            (x, y, _), reach = robot.pose, self.radius(robot)
+            if left - reach < x < right + reach and bottom - reach < y < top + reach:
+                colour = colours.get(robot.id, self._palette.body)
+                self._robot(robot, rings.get(robot.id), colour, faded.get(robot.id, 1.0))
+
+    def radius(self, robot: Sprite) -> float:
+        return max(math.hypot(*robot.size) / 2 + 2.5 / self._scale, 7 / self._scale)
+
+    def tag(self, words: str, colour: str, point: Point, side: int, clearance: float = 0.0) -> None:
+        """Words on a plate above or below a point, clear of the robots and of other plates where there is room."""
+        (left, bottom, right, top), unit = self._window, 1 / self._scale
+        if not (left < point[0] < right and bottom < point[1] < top):
+            return
+        width, height = (4.6 * len(words) + 10) * unit, 14 * unit
+        x = min(max(point[0], left + width / 2), right - width / 2)
+        tries = [point[1] + way * (clearance + (9 + 3 * n) * unit) for way in (side, -side) for n in range(16)]
+        free = (
+            y
+            for y in tries
+            if bottom + height / 2 < y < top - height / 2
+            and all(2 * abs(a - x) > width + w or 2 * abs(b - y) > height + h for a, b, w, h in self._taken)
+        )
+        y = next(free, min(max(tries[0], bottom + height / 2), top - height / 2))
+        self._taken.append((x, y, width, height))
+        self._lines([[point, (point[0], y)]], colour, 0.6)
+        ground = self._palette.ground
+        plate = {"boxstyle": "round,pad=0.3,rounding_size=0.7", "ec": colour, "fc": ground if clearance else colour}
+        self._text(words, x, y, colour if clearance else ground, 7, bbox={**plate, "lw": 0.6})
+
+    def shape(self, shape: BaseGeometry, **style: Any) -> None:
+        rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
+        if paths := [Path(shapely.get_coordinates(ring), closed=True) for ring in rings if not ring.is_empty]:
+            self._add(PathPatch(Path.make_compound_path(*paths), **style))
+
+    def _robot(self, robot: Sprite, ring: str | None, colour: str, alpha: float) -> None:
+        (x, y, heading), (length, width), palette, unit = robot.pose, robot.size, self._palette, 1 / self._scale
+        cos, sin = math.cos(heading), math.sin(heading)
+        body = affinity.affine_transform(_NOSE, [length * cos, -width * sin, length * sin, width * cos, x, y])
+        self.shape(body, facecolor=to_rgba(colour, alpha), linewidth=0)
+        reach = self.radius(robot) if ring else (length * abs(sin) + width * abs(cos)) / 2
+        self._taken.append((x, y - 4 * unit, 2 * self.radius(robot), 2 * reach + 8 * unit))
+        size = min(max(width / unit * 0.75, 5.5), 9)
+        if width / unit > 5.5 and len(robot.id) * size * 0.7 < (length if abs(cos) > 0.9 else width) / unit:
+            self._text(robot.id, x, y, palette.ground if alpha > 0.5 else palette.text, size, alpha=max(alpha, 0.6))
+        elif length / unit > 3:
+            self._text(robot.id, x, y + reach + 4 * unit, palette.text, 6, alpha=max(alpha, 0.5))
+        if robot.mode and length / unit > 14:
+            self._text(robot.mode, x, y - reach - 5 * unit, palette.muted, 5.5, alpha=max(alpha, 0.5))
+        if ring:
+            self._add(Circle((x, y), reach, **ring_style(ring, palette)))
+        if ring in SIGNS and reach / unit > 9:
+            corner = x + reach * 0.85, y + reach * 0.53
+            self.dot(corner, palette.of(ring), 4.6)
+            self._text(SIGNS[ring], *corner, palette.ground, 6.5)
+
+    def _text(self, words: str, x: float, y: float, colour: str, size: float, **style: Any) -> None:
+        style |= {"ha": "center", "va": "center_baseline", "weight": "bold", "zorder": self._next(), "clip_on": True}
+        self._axes.text(x, y, printable(words), color=colour, size=size, **style)
+
+    def _lines(self, lines: Sequence[Sequence[Point]], colour: Any, width: float, dashes: str = "solid") -> None:
+        drawn = LineCollection(lines, colors=[colour], linewidths=width, linestyles=dashes, zorder=self._next())
+        self._axes.add_collection(drawn, autolim=False)
+
+    def _add(self, patch: Circle | PathPatch) -> None:
+        patch.set_zorder(self._next())
+        self._axes.add_artist(patch)
+
+    def _next(self) -> int:
+        self._layer += 1
+        return self._layer

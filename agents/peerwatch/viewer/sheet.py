@@ -1,0 +1,128 @@
+"""Laying panels out on a page, under a caption and over a legend."""
+
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import matplotlib
+from matplotlib.artist import Artist
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from peerwatch.viewer.overview import Ground
+from peerwatch.viewer.painter import Painter, patch_style, printable, ring_style
+from peerwatch.viewer.palette import LIGHT, NEEDS, SIGNS, Palette
+from peerwatch.viewer.panel import Panel
+
+WIDTH = 10.0  # inches, like the other lengths here
+_MARGIN, _GAP, _HEADING, _LINE, _TALLEST = 0.25, 0.12, 0.24, 0.19, 5.0
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,
+    "hatch.linewidth": 0.5,
+    "svg.hashsalt": "peerwatch",  # so that the same figure is the same file
+    "savefig.bbox": None,
+}
+
+
+class Caption(NamedTuple):
+    title: str
+    reason: str = ""
+    note: str = ""
+    """At the title's right."""
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Make and save figures inside this. A user's own matplotlib settings do not apply."""
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_STYLE)
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script shows as boxes
+        yield
+
+
+@dataclass(frozen=True)
+class Sheet:
+    rows: Sequence[Sequence[Panel]]
+    caption: Caption
+    ground: Ground
+    palette: Palette = LIGHT
+    steady: bool = False
+    """For an animation: the same size whatever the caption, and no legend."""
+
+    def figure(self) -> Figure:
+        palette, columns = self.palette, max(map(len, self.rows))
+        cell = (WIDTH - 2 * _MARGIN - _GAP * (columns - 1)) / columns
+        lines = textwrap.wrap(printable(self.caption.reason), 135, max_lines=2 if self.steady else 4)
+        keys = {} if self.steady else self._keys()
+        heights = [max(_size(panel, cell)[1] for panel in row) for row in self.rows]
+        heads = [_HEADING * any(panel.heading for panel in row) for row in self.rows]
+        above = 0.55 + _LINE * (2 if self.steady else len(lines))
+        below = 0.0 if self.steady else 0.2 + 0.22 * math.ceil(len(keys) / 5)
+        total = above + sum(heights) + sum(heads) + _GAP * len(heights) + below
+        figure = Figure(figsize=(WIDTH, total), facecolor=palette.ground)
+
+        def write(words: str, x: float, depth: float, colour: str, size: float, **style: Any) -> None:
+            figure.text(x / WIDTH, 1 - depth / total, printable(words), color=colour, size=size, **style)
+
+        write(self.caption.title, _MARGIN, 0.38, palette.text, 13, weight="bold")
+        write(self.caption.note, WIDTH - _MARGIN, 0.38, palette.muted, 9, ha="right")
+        for number, line in enumerate(lines):
+            write(line, _MARGIN, 0.62 + _LINE * number, palette.muted, 9.5)
+        depth = above
+        for row, height, head in zip(self.rows, heights, heads, strict=True):
+            depth += head
+            for column, panel in enumerate(row):
+                (across, up), left = _size(panel, cell), _MARGIN + column * (cell + _GAP)
+                write(panel.heading, left, depth - 0.06, palette.text, 7.5 if panel.brief else 9, weight="bold")
+                if panel.heading and (step := panel.step):
+                    verdict = f"{SIGNS[step.verdict]} {step.verdict}" if cell > 1.5 else SIGNS[step.verdict]
+                    write(verdict, left + cell, depth - 0.06, palette.of(step.verdict), 7.5, ha="right")
+                x0, y0, x1, y1 = panel.window
+                scale = across / (x1 - x0)
+                spare = (cell - across) / scale / 2  # a tall window is widened to fill its cell
+                axes = figure.add_axes((left / WIDTH, 1 - (depth + up) / total, cell / WIDTH, up / total))
+                panel.draw(Painter(axes, (x0 - spare, y0, x1 + spare, y1), 72 * scale, palette, self.ground), palette)
+            depth += height + _GAP
+        if keys:
+            style: dict[str, Any] = {"fontsize": 8, "labelcolor": palette.muted, "columnspacing": 1.4}
+            figure.legend(keys.values(), keys, loc="lower center", ncols=5, frameon=False, **style)
+        return figure
+
+    def _keys(self) -> dict[str, Artist]:
+        """For what is drawn, and nothing else."""
+        palette, panels = self.palette, [panel for row in self.rows for panel in row]
+        steps = [step for panel in panels for step in panel.steps().values()]
+        needs = {patch.need for step in steps for patch in step.patches}
+        rings: set[str] = {step.verdict for step in steps}
+        for frame in (panel.frame for panel in panels):
+            rings |= {"monitor"} if frame.outlook else {"uncooperative"} & {robot.mark for robot in frame.robots}
+        keys: dict[str, Artist] = {}
+        for kind in (kind for kind in ("monitor", *SIGNS) if kind in rings):
+            look = {"mec": palette.of(kind), "mew": ring_style(kind, palette)["linewidth"], "mfc": "none", "ms": 8}
+            keys[f"{SIGNS.get(kind, '')} {kind}".strip()] = Line2D([], [], linestyle="", marker="o", **look)
+        if "monitor" in rings:
+            keys["the monitor's view"] = Patch(facecolor=to_rgba(palette.monitor, 0.2))
+        if any(not step.lent.is_empty for step in steps):
+            keys["the witnesses' view"] = Patch(facecolor=to_rgba(palette.muted, 0.2))
+        if any(panel.frame.regions for panel in panels):
+            keys["the target's regions"] = Patch(facecolor="none", edgecolor=palette.region, linestyle=(0, (3, 2)))
+        keys |= {words: Patch(**patch_style(need, palette)) for need, (words, _) in NEEDS.items() if need in needs}
+        if any(panel.frame.links and not panel.brief for panel in panels):
+            keys["radio link"] = Line2D([], [], color=palette.muted, linewidth=0.9)
+            if any(witness.contradicts for step in steps for witness in step.witnesses):
+                keys["contradiction"] = Line2D([], [], color=palette.liar, linewidth=0.9, linestyle="dotted")
+        return keys
+
+
+def _size(panel: Panel, cell: float) -> tuple[float, float]:
+    left, bottom, right, top = panel.window
+    shape = (top - bottom) / (right - left)
+    height = min(cell * shape, _TALLEST, cell)
+    return height / shape, height

@@ -18,6 +18,7 @@ from peerwatch.audit.tracks import Sample
 from peerwatch.model.figures import Slab, body
 from peerwatch.model.rules import Vehicle
 from peerwatch.model.state import turn_between
+from peerwatch.model.vectors import members
 
 _ASKEW = math.pi / 3  # a vehicle at more of an angle to a lane is crossing it, not driving in it
 
@@ -72,8 +73,8 @@ class Moment:
         self.bodies: dict[str, Slab] = {}
         self.speeds = {sample.id: abs(sample.speed or 0.0) for sample in samples}
         self.targets: dict[str, Target] = {}
-        self.stretches: dict[tuple[str, int], Stretch] = {}
-        """Those that have been asked for."""
+        self._stretches: dict[tuple[str, int], Stretch] = {}
+        self._open: dict[tuple[str, str], bool] = {}
         self._occupants: dict[Lane, list[tuple[float, str]]] = {}
         self._on_edge: set[tuple[Lane, str]] = set()
         points = road.local(np.array([(sample.x, sample.y) for sample in samples]))
@@ -84,20 +85,32 @@ class Moment:
         self._blanks = survey.at(self.time, self._occupants)
 
     def stretch(self, name: str, region: int) -> Stretch:
-        if (found := self.stretches.get((name, region))) is not None:
+        if (found := self._stretches.get((name, region))) is not None:
             return found
         target = self.targets[name]
         strip = self.code.strip(region, target.facts)
         lane = target.place.section.beside.get(strip.lane)
         s = lane.project(*self.bodies[name][:2]) if lane and strip.lane else target.place.s
         start, end = s - strip.behind, s + strip.ahead
-        found = self.stretches[name, region] = Stretch(lane, start, end, self._blanks)
+        found = self._stretches[name, region] = Stretch(lane, start, end, self._blanks)
         if lane and (row := self._occupants.get(lane)):
             for along, other in row[bisect_left(row, (start - EDGE,)) : bisect_left(row, (end + EDGE,))]:
                 if other != name:
                     found.touching.append(other)
                     if start + EDGE < along < end - EDGE and (lane, other) not in self._on_edge:
                         found.inside.append(other)
+        return found
+
+    def is_open(self, name: str, clause: Clause) -> bool:
+        """False where there is nothing to be seen that could prove the rule's event."""
+        if (found := self._open.get((name, clause.name))) is None:
+            event = clause.event
+            found = self._open[name, clause.name] = (
+                name in self.targets
+                and event.allows(self.targets[name].conditions)
+                and all(self.stretch(name, region).inside for region in members(event.occupied))
+                and all(self.stretch(name, region).is_recorded for region in members(event.empty))
+            )
         return found
 
     def holds_regardless(self, name: str, clause: Clause) -> bool:

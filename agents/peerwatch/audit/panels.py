@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
-from functools import cached_property, reduce
+from functools import cached_property
 from operator import or_
 from typing import NamedTuple
 
 from peerwatch.audit.code import Clause
 from peerwatch.audit.witnesses import Witnesses
+from peerwatch.detection.areas import WHOLE
 from peerwatch.detection.consensus import Consensus
 from peerwatch.detection.evidence import Evidence
 from peerwatch.model import vectors
@@ -36,20 +37,11 @@ class Panel(ABC):
         self._proofs: dict[tuple[str, str], list[Proof]] = {}
 
     def proofs(self, target: str, clause: Clause) -> list[Proof]:
+        if not self.moment.is_open(target, clause):
+            return []
         if (found := self._proofs.get((target, clause.name))) is None:
-            found = self._proofs[target, clause.name] = (
-                self._prove(target, clause) if self._open(target, clause) else []
-            )
+            found = self._proofs[target, clause.name] = self._prove(target, clause)
         return found
-
-    def _open(self, target: str, clause: Clause) -> bool:
-        """False where there is nothing to be seen that could prove the event."""
-        moment, event = self.moment, clause.event
-        if target not in moment.targets or not event.allows(moment.targets[target].conditions):
-            return False
-        if not all(moment.stretch(target, region).inside for region in vectors.members(event.occupied)):
-            return False
-        return all(moment.stretch(target, region).is_recorded for region in vectors.members(event.empty))
 
     @abstractmethod
     def _prove(self, target: str, clause: Clause) -> list[Proof]: ...
@@ -61,38 +53,21 @@ class AllSeeing(Panel):
         return [Proof(_OBSERVER, _OBSERVER, ())] if proved else []
 
 
-class Equipped(Panel):
+class Together(Panel):
     """As in a fleet, a vehicle judges and testifies only about the others that it detects."""
 
-    def __init__(self, witnesses: Witnesses, equipped: Collection[str]) -> None:
+    def __init__(self, witnesses: Witnesses, equipped: Collection[str], radio_range: float, rounds: int) -> None:
         super().__init__(witnesses)
-        self.equipped = equipped
+        self._equipped, self._radio_range, self._rounds = equipped, radio_range, rounds
 
     def watchers(self, target: str) -> list[str]:
         witnesses = self.witnesses
-        return [name for name in witnesses.near(target) if name in self.equipped and witnesses.detects(name, target)]
-
-
-class Alone(Equipped):
-    def _prove(self, target: str, clause: Clause) -> list[Proof]:
-        witnesses = self.witnesses
-        return [
-            Proof((name,), frozenset((name,)), (name,))
-            for name in self.watchers(target)
-            if witnesses.reaches(name, target, clause.event.empty)
-            and witnesses.evidence(name, target, clause).verdict() == "uncooperative"
-        ]
-
-
-class Together(Equipped):
-    def __init__(self, witnesses: Witnesses, equipped: Collection[str], radio_range: float, rounds: int) -> None:
-        super().__init__(witnesses, equipped)
-        self._radio_range, self._rounds = radio_range, rounds
+        return [name for name in witnesses.near(target) if name in self._equipped and witnesses.detects(name, target)]
 
     @cached_property
     def links(self) -> Graph:
         bodies = self.moment.bodies.items()
-        states = {name: State(body.x, body.y, 0.0, 0.0) for name, body in bodies if name in self.equipped}
+        states = {name: State(body.x, body.y, 0.0, 0.0) for name, body in bodies if name in self._equipped}
         return graph(states, self._radio_range, None)
 
     @cached_property
@@ -127,15 +102,44 @@ class Together(Equipped):
         for judge in watchers:
             if judge not in deniers and not (heard := self.ledgers[judge][-1]) & deniers:
                 juries.setdefault(heard.intersection(watchers), []).append(judge)
-        evidence = {name: witnesses.evidence(name, target, clause) for name in frozenset().union(*juries)}
         return [
-            Proof(
-                judges,
-                frozenset().union(*[self.ledgers[judge][-1] for judge in judges]),
-                [name for name in heard if _tells(evidence[name], clause)],
-            )
+            Proof(judges, frozenset().union(*[self.ledgers[judge][-1] for judge in judges]), needed)
             for heard, judges in juries.items()
-            if reduce(Evidence.merge, [evidence[name] for name in heard]).verdict() == "uncooperative"
+            if (needed := self._pool(heard, target, clause)) is not None
+        ]
+
+    def _pool(self, heard: Collection[str], target: str, clause: Clause) -> list[str] | None:
+        """The witnesses whose merged evidence proves the event, if it does.
+
+        More evidence never undoes a proof, so shadows are cut for the nearest first, and only until there is one.
+        """
+        witnesses, needed = self.witnesses, []
+        pooled = Evidence(vectors.matching(self.moment.code.regions), 0, (WHOLE,) * self.moment.code.regions)
+        for name in witnesses.nearest_first(heard, target, clause.event.empty):
+            evidence = witnesses.evidence(name, target, clause)
+            if _tells(evidence, clause) or pooled.explanations & ~evidence.explanations:
+                pooled = pooled.merge(evidence)
+                needed.append(name)
+                if clause.event.empty and pooled.verdict() == "uncooperative":
+                    return needed
+        return needed if pooled.verdict() == "uncooperative" else None
+
+
+class Alone(Panel):
+    """What a vehicle proves alone it also proves after consensus, so only those proofs are tried."""
+
+    def __init__(self, together: Together) -> None:
+        super().__init__(together.witnesses)
+        self._together = together
+
+    def _prove(self, target: str, clause: Clause) -> list[Proof]:
+        witnesses = self.witnesses
+        return [
+            Proof((name,), frozenset((name,)), (name,))
+            for proof in self._together.proofs(target, clause)
+            for name in proof.judges
+            if witnesses.sees_corners(name, target, clause.event.empty)
+            and witnesses.evidence(name, target, clause).verdict() == "uncooperative"
         ]
 
 

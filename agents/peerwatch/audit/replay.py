@@ -83,9 +83,9 @@ class Replay:
                 recent.popleft().before = None  # or each moment would keep all the earlier ones alive
             over, together = self.all_seeing.hear(AllSeeing(witnesses)), None
             for share in self.shares:
-                share.alone.hear(Alone(witnesses, share.equipped))
                 together = Together(witnesses, share.equipped, equipment.radio_range, equipment.rounds)
                 over = share.together.hear(together)
+                share.alone.hear(Alone(together))
             yield Hearing(moment, together, over)
 
     def _dockets(self, count: int) -> list[Docket]:

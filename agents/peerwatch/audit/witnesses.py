@@ -1,6 +1,7 @@
 """The evidence that each vehicle has at one moment, from what it could have seen."""
 
 import math
+from collections.abc import Collection, Sequence
 from functools import cached_property
 
 from peerwatch.audit.code import Clause
@@ -53,14 +54,20 @@ class Witnesses:
             for other in self.moment.stretch(target, region).touching
         )
 
-    def reaches(self, witness: str, target: str, regions: int) -> bool:
-        """Whether all of these regions are in its range."""
-        eye = self.moment.bodies[witness][:2]
-        return all(
-            math.dist(eye, corner) <= self._range + DETECTION_MARGIN
-            for region in vectors.members(regions)
-            for corner in self.moment.stretch(target, region).ring
-        )
+    def sees_corners(self, witness: str, target: str, regions: int) -> bool:
+        """A quick test that most fail who cannot see all of these regions."""
+        return all(self._sight(witness).detects(*corner) for corner in self._corners(target, regions))
+
+    def nearest_first(self, names: Collection[str], target: str, regions: int) -> list[str]:
+        """By distance from the middle of these regions; to the centimetre, so that rounding cannot reorder them."""
+        if not (corners := self._corners(target, regions)):
+            return sorted(names)
+        middle = [sum(values) / len(corners) for values in zip(*corners, strict=True)]
+        return sorted(names, key=lambda name: (round(math.dist(self.moment.bodies[name][:2], middle), 2), name))
+
+    def _corners(self, target: str, regions: int) -> list[Sequence[float]]:
+        rings = [self.moment.stretch(target, region).ring for region in vectors.members(regions)]
+        return [ring[corner] for ring in rings for corner in (0, len(ring) // 2 - 1, len(ring) // 2, -1)]
 
     def evidence(self, witness: str | None, target: str, clause: Clause) -> Evidence:
         """Of a witness that detects the target; for None, of an observer who sees all that was recorded.

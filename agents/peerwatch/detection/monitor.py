@@ -105,7 +105,7 @@ def _occupancy(
     rivals = target.rival_moves()
     for region in range(regions):
         if not doubtful >> region & 1 and _matters(regions, rivals, seen, empty) >> region & 1:
-            hidden = Area.of(sight.hidden(target.outline(region)))
+            hidden = sight.cut(target.figures(region)) or Area.of(sight.hidden(target.outline(region)))
             if hidden is NOWHERE:
                 possible[region], empty = EMPTY, empty | 1 << region
             elif len(hidden.wkb) <= MAX_WKB:

@@ -9,7 +9,10 @@ import shapely
 from shapely.errors import GEOSException
 from shapely.geometry.base import BaseGeometry
 
-from peerwatch.model.figures import Block, Figure, Slab
+from peerwatch.detection.areas import NOWHERE, Area
+from peerwatch.detection.convex import Plane, Points, clip, crossing, without
+from peerwatch.detection.shadows import Shadow, shadows_of
+from peerwatch.model.figures import Block, Figure, Slab, farthest
 from peerwatch.model.state import EXACT, Margins
 
 DETECTION_MARGIN = 0.002  # wider than any area that counts as empty, so nobody can stand undetected in one
@@ -18,10 +21,8 @@ _SIDES = 256
 _CIRCLE = np.column_stack(
     (np.cos(np.arange(_SIDES) * math.tau / _SIDES), np.sin(np.arange(_SIDES) * math.tau / _SIDES))
 )
-_GRAZING = 1e-6
+_CHORD = math.tau / 128  # the longest arc that `cut` replaces by a chord
 _NOTHING = shapely.Polygon()
-
-Points = list[tuple[float, float]]
 
 
 class Sight:
@@ -48,6 +49,23 @@ class Sight:
             return shapely.difference(outline, self.area)
         except GEOSException:
             return outline
+
+    def cut(self, figures: Sequence[tuple[Figure, float]]) -> Area | None:
+        """A quicker `hidden`, of figures that are each grown by a distance. None where it does not apply.
+
+        It applies to what is plainly in view, and where all regions are rectangles along the axes, as lanes are.
+        """
+        x, y = self.x, self.y
+        pieces: list[Points] = []
+        for figure, growth in figures:
+            if type(figure) is Block and (holes := self._holes) is not None:
+                left, bottom, right, top = figure
+                grown = Block(left - x - growth, bottom - y - growth, right - x + growth, top - y + growth)
+                for block in without(grown, holes):
+                    pieces += self._unlit(block)
+            elif self._shadows != [] or farthest(figure, x, y) + 2 * growth > self.radius:
+                return None
+        return Area.of_convex(pieces, x, y) if pieces else NOWHERE
 
     def detects(self, x: float, y: float) -> bool:
         """Whether a centre is in the seen area or within DETECTION_MARGIN of it. The bodies must be exact."""
@@ -78,60 +96,75 @@ class Sight:
     @cached_property
     def _casters(self) -> list[tuple[Slab, tuple[float, float]]]:
         """The bodies that do not contain the observer, each with the observer's place in its frame."""
-        eyes = ((body, body.local(self.x, self.y)) for body in self._bodies)
-        return [(body, eye) for body, eye in eyes if body.block.depth(*eye) < self._slack(body)]
+        eyes = [(body, body.local(self.x, self.y)) for body in self._bodies]
+        return [(body, eye) for body, eye in eyes if body.block.depth(*eye) < 0]
 
-    def _slack(self, body: Slab) -> float:
-        """How far a point of the body may be from where it was reported."""
-        return self._noise.position + math.hypot(body.block.right, body.block.top) * self._noise.heading
+    @cached_property
+    def _shadows(self) -> list[Shadow] | None:
+        found: list[Shadow] = []
+        for x, y, heading, block in self._bodies:
+            if (cast := shadows_of(Slab(x - self.x, y - self.y, heading, block), self._noise)) is None:
+                return None
+            found += cast
+        return found
+
+    @cached_property
+    def _holes(self) -> list[Block] | None:
+        """The observer's own regions about itself, if all are Blocks."""
+        x, y = self.x, self.y
+        holes = [Block(b[0] - x, b[1] - y, b[2] - x, b[3] - y) for b in self._own if type(b) is Block]
+        return holes if len(holes) == len(self._own) else None
 
     def _lit(self, radius: float) -> BaseGeometry:
-        shadows = []
-        for body, eye in self._casters:
-            if not (slack := self._slack(body)):
-                shadows.append(self._behind(body, _far_edges(body.block, eye, _GRAZING), radius))
-                continue
-            # A point is hidden when the ray to it leaves the body, which it does through an edge that faces away.
-            doubt = self._noise.position + math.hypot(*eye) * self._noise.heading + _GRAZING
-            for edge, far in zip(_edges(body.block, slack), _far_edges(body.block, eye, -doubt), strict=True):
-                if far and edge.depth(*eye) > -10 * _GRAZING:
-                    return _NOTHING
-                if far:
-                    near_sides = [not side for side in _far_edges(edge, eye, -_GRAZING)]
-                    shadows.append(self._behind(body._replace(block=edge), near_sides, radius))
+        if self._shadows is None:
+            return _NOTHING
         disc: BaseGeometry = shapely.polygons(_CIRCLE * radius + (self.x, self.y))
-        if not shadows:
+        if not self._shadows:
             return disc
-        return shapely.difference(disc, shapely.union_all([shapely.polygons(shadow) for shadow in shadows]))
+        outlines = [[(x + self.x, y + self.y) for x, y in shadow.outline(radius)] for shadow in self._shadows]
+        return shapely.difference(disc, shapely.union_all([shapely.polygons(outline) for outline in outlines]))
 
-    def _behind(self, body: Slab, sides: list[bool], radius: float) -> Points:
-        """All that lies behind the chosen sides of a rectangle, which must be adjacent, out past `radius`."""
-        corners = body.corners()
-        first = next(side for side in range(4) if sides[side] and not sides[side - 1])
-        chain = [corners[(first + step) % 4] for step in range(sum(sides) + 1)]
-        far = 1.5 * max(radius, *(math.hypot(x - self.x, y - self.y) for x, y in chain))
-        start = math.atan2(chain[-1][1] - self.y, chain[-1][0] - self.x)
-        turn = math.remainder(math.atan2(chain[0][1] - self.y, chain[0][0] - self.x) - start, math.tau)
-        directions = (start, start + turn / 2, start + turn)
-        return chain + [(self.x + far * math.cos(angle), self.y + far * math.sin(angle)) for angle in directions]
+    def _unlit(self, block: Block) -> list[Points]:
+        """Convex pieces, which may overlap, that make up what is out of range or in shadow."""
+        left, bottom, right, top = block
+        corners = [(left, bottom), (right, bottom), (right, top), (left, top)]
+        if self._shadows is None or -block.depth(0.0, 0.0) >= self.radius:
+            return [corners]
+        pieces = [clip(corners, (plane,)) for plane in _out_of_range(block, self.radius)]
+        for _, within, behind in self._shadows:
+            if (sides := crossing(block, within)) is None:
+                continue
+            edges: list[Plane] = []
+            for edge in behind:
+                if (cuts := crossing(block, (edge,))) == []:
+                    if not sides:
+                        return [corners]
+                    pieces.append(clip(corners, sides))
+                    break
+                if cuts:
+                    edges.append(edge)
+            else:
+                if edges and (wedge := clip(corners, sides)):
+                    pieces += [clip(wedge, (edge,)) for edge in edges]
+        return pieces
 
 
-def _far_edges(block: Block, eye: tuple[float, float], margin: float) -> list[bool]:
-    """Which of the bottom, right, top and left edges face away from the eye."""
-    x, y = eye
-    return [y - block.bottom > margin, block.right - x > margin, block.top - y > margin, x - block.left > margin]
-
-
-def _edges(block: Block, slack: float) -> list[Block]:
-    """The bottom, right, top and left edges, each thickened by `slack`."""
+def _out_of_range(block: Block, radius: float) -> list[Plane]:
+    """Half-planes that cover all of a block that is outside the disc. Each lies beyond a chord or a tangent."""
     left, bottom, right, top = block
-    lines = (
-        (left, bottom, right, bottom),
-        (right, bottom, right, top),
-        (left, top, right, top),
-        (left, bottom, left, top),
-    )
-    return [Block(x0 - slack, y0 - slack, x1 + slack, y1 + slack) for x0, y0, x1, y1 in lines]
+    across, planes = max(-bottom, top), []
+    for side, along in ((1, right), (-1, -left)):
+        if along <= 0 or math.hypot(along, across) <= radius:
+            continue
+        start, end = math.asin(max(min(bottom / radius, 1), -1)), math.asin(max(min(top / radius, 1), -1))
+        steps = math.ceil((end - start) / _CHORD)
+        for step in range(steps):
+            half = (end - start) / steps / 2
+            middle = start + (2 * step + 1) * half
+            planes.append((side * math.cos(middle), math.sin(middle), -radius * math.cos(half)))
+    if across > radius:
+        planes += [(0.0, 1.0, -radius), (0.0, -1.0, -radius)]
+    return planes
 
 
 def _crosses(block: Block, start: tuple[float, float], end: tuple[float, float], inset: float) -> bool:

@@ -13,6 +13,7 @@ from peerwatch.detection.areas import polygonal
 from peerwatch.model.automaton import Move
 from peerwatch.model.conduct import Conduct
 from peerwatch.model.control import advance, closed_loop
+from peerwatch.model.figures import Figure
 from peerwatch.model.interval import EVERYTHING, Interval
 from peerwatch.model.reach import ANYWHERE, Box
 from peerwatch.model.regions import Extent, lanes_within
@@ -66,11 +67,15 @@ class Sighting(ABC):
         lanes = range(self.lanes[0] - 1, self.lanes[-1] + 2) if conduct.lanes else self.lanes
         return {(mode, lane): ANYWHERE for mode in range(len(conduct.automaton.modes)) for lane in lanes}
 
+    def figures(self, region: int) -> list[tuple[Figure, float]]:
+        """Somebody can make the target read the region as occupied only within these distances of these figures."""
+        error = self.target.noise.position
+        return [(outer, slack + error) for outer, _, slack in self.extents[region]]
+
     def outline(self, region: int) -> BaseGeometry:
-        """A polygon round every place where somebody could make the target read the region as occupied."""
+        """A polygon round all that `figures` gives."""
         if region not in self._outlines:
-            error = self.target.noise.position
-            parts = [extent.outer.outer(extent.slack + error) for extent in self.extents[region]]
+            parts = [figure.outer(growth) for figure, growth in self.figures(region)]
             self._outlines[region] = parts[0] if len(parts) == 1 else polygonal(shapely.union_all(parts))
         return self._outlines[region]
 

@@ -8,7 +8,7 @@ from nacl.exceptions import CryptoError
 from nacl.signing import SigningKey, VerifyKey
 from pydantic import Field
 
-from peerwatch.detection.areas import EMPTY, LEAST_AREA, NOWHERE, WHOLE, Area, Possible
+from peerwatch.detection.areas import WHOLE, Area, Possible
 from peerwatch.detection.evidence import Evidence, Piece
 from peerwatch.errors import BadMessage
 from peerwatch.model import vectors
@@ -139,9 +139,4 @@ def _unpacked(packed: PackedPiece) -> Piece:
 
 
 def _possible(wkb: bytes | None) -> Possible:
-    if wkb is None:
-        return WHOLE
-    if wkb == NOWHERE.wkb:
-        return EMPTY
-    area = Area(wkb)
-    return EMPTY if area.shape.area < LEAST_AREA else frozenset((area,))
+    return WHOLE if wkb is None else frozenset((Area.read(wkb),))

@@ -8,9 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints, TypeAdapte
 from peerwatch.errors import BadMessage
 
 MAX_PAYLOAD = 1 << 20
-ID_PATTERN = r"^\w[\w.\-]{0,63}$"
 
-RobotId = Annotated[str, StringConstraints(pattern=ID_PATTERN)]
+RobotId = Annotated[str, StringConstraints(pattern=r"^\w[\w.\-]*$", max_length=64)]
 Count = Annotated[int, Field(ge=0, lt=1 << 53)]
 _ID = TypeAdapter(RobotId)
 
@@ -22,6 +21,25 @@ class Packed(BaseModel):
 
 
 P = TypeVar("P", bound=Packed)
+
+
+_new, _set_fields = object.__new__, vars(BaseModel)["__dict__"].__set__
+_set_given, _set_extra, _set_private = (
+    vars(BaseModel)[name].__set__ for name in ("__pydantic_fields_set__", "__pydantic_extra__", "__pydantic_private__")
+)
+
+
+def assemble(kind: type[P], fields: dict[str, object]) -> P:
+    """A model from all of its fields, in their order and valid already: for those that are made by the thousand.
+
+    It takes a quarter of the time of validation. `model_construct` takes longer than either.
+    """
+    model = _new(kind)
+    _set_fields(model, fields)
+    _set_given(model, set())
+    _set_extra(model, None)
+    _set_private(model, None)
+    return model
 
 
 def pack(model: Packed) -> bytes:

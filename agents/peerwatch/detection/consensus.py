@@ -1,6 +1,6 @@
 """Set-valued consensus in synchronous rounds (equation 6), for any commutative, associative, idempotent merge."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Generic, TypeVar
 
 K = TypeVar("K")
@@ -11,29 +11,53 @@ class Consensus(Generic[K, V]):
     """One robot's part. It holds a value for each key, and offers a neighbour only what that one may lack.
 
     A round is: `news` and `told` for each neighbour, then `absorb` what each sent, then `close_round`.
+    `holders` names robots that are known to have a value already, besides those that it came from.
     """
 
-    def __init__(self, own: Mapping[K, V], neighbours: Iterable[str], merge: Callable[[V, V], V]) -> None:
+    def __init__(
+        self,
+        own: Mapping[K, V],
+        neighbours: Iterable[str],
+        merge: Callable[[V, V], V],
+        holders: Callable[[V], Collection[str]] = lambda value: (),
+    ) -> None:
         self.held = dict(own)
         self.history = [dict(own)]
         """What was held after each round; first, what was held alone."""
-        self._merge = merge
-        self._known: dict[str, dict[K, V]] = {neighbour: {} for neighbour in neighbours}
+        self._merge, self._holders = merge, holders
+        self._owed = {neighbour: dict(own) for neighbour in neighbours}
+        self._changed: dict[K, list[str]] = {}  # in this round, each with the neighbours that sent the new value
 
     def news(self, neighbour: str) -> list[tuple[K, V]]:
-        known = self._known[neighbour].get
-        return [item for item in self.history[-1].items() if known(item[0]) != item[1]]
+        return [*self._owed[neighbour].items()]
 
     def told(self, neighbour: str, items: Iterable[tuple[K, V]]) -> None:
-        """Notes that the neighbour has these. What was lost on the way is not noted, and so is offered again."""
-        self._known[neighbour].update(items)
+        """Notes that the neighbour has this news. What was lost on the way is not noted, and so is offered again."""
+        owed = self._owed[neighbour]
+        for key, _ in items:
+            owed.pop(key, None)
 
     def absorb(self, neighbour: str, items: Iterable[tuple[K, V]]) -> None:
-        held, known, merge = self.held, self._known[neighbour], self._merge
+        held, changed = self.held, self._changed
         for key, value in items:
-            mine = held.get(key)
-            held[key] = value if mine is None or mine == value else merge(mine, value)
-            known[key] = value
+            if key not in held:
+                held[key], changed[key] = value, [neighbour]
+            elif (mine := held[key]) is value or mine == value:
+                if key in changed:
+                    changed[key].append(neighbour)
+                else:
+                    self._owed[neighbour].pop(key, None)
+            elif (merged := self._merge(mine, value)) != mine:
+                held[key], changed[key] = merged, [neighbour] if merged == value else []
 
-    def close_round(self) -> None:
-        self.history.append(self.history[-1] if self.held == self.history[-1] else dict(self.held))
+    def close_round(self, last: bool = False) -> None:
+        """After the `last` there is no more news."""
+        held, everybody = self.held, self._owed.items()
+        self.history.append(dict(held) if self._changed else self.history[-1])
+        for key, senders in () if last else self._changed.items():
+            value = held[key]
+            holders = self._holders(value)
+            for neighbour, owed in everybody:
+                if neighbour not in holders and neighbour not in senders:
+                    owed[key] = value
+        self._changed = {}

@@ -1,5 +1,7 @@
 """Evidence about one target in one period (the paper's occupancy map), its merge, and the verdict that it gives."""
 
+from functools import lru_cache
+from operator import or_
 from typing import Literal, NamedTuple
 
 from peerwatch.detection.areas import Possible, is_empty
@@ -16,20 +18,22 @@ class Evidence(NamedTuple):
     possible: tuple[Possible, ...]
     """For each region, where an occupant may be."""
 
-    def merge(self, other: "Evidence") -> "Evidence":
+    def merge(self, *others: "Evidence") -> "Evidence":
         """Commutative, associative and idempotent, as Theorem 2 needs."""
-        return Evidence(
-            self.explanations & other.explanations,
-            self.seen | other.seen,
-            tuple(map(frozenset.union, self.possible, other.possible)),
-        )
+        explanations, seen, possible = self
+        for their_explanations, their_seen, their_possible in others:
+            explanations, seen = explanations & their_explanations, seen | their_seen
+            if their_possible != possible:
+                possible = tuple(map(or_, possible, their_possible))
+        return Evidence(explanations, seen, possible)
 
     def empty(self, among: int = -1) -> int:
         """Which of the regions `among` nobody can be in."""
-        found = 0
-        for region, possible in enumerate(self.possible):
-            if possible and among >> region & 1 and is_empty(possible):
-                found |= 1 << region
+        found, bit = 0, 1
+        for possible in self.possible:
+            if possible and among & bit and is_empty(possible):
+                found |= bit
+            bit <<= 1
         return found
 
     def feasible(self) -> int:
@@ -38,14 +42,19 @@ class Evidence(NamedTuple):
 
     def weigh(self) -> tuple[Verdict, int]:
         """The verdict, and the feasible explanations. A region that cannot sway the verdict is not measured."""
-        regions = len(self.possible)
-        deciding = vectors.deciding(regions, self.explanations, vectors.matching(regions, self.seen))
-        feasible = vectors.matching(regions, self.seen, self.empty(deciding | self.seen))
-        allowed = feasible & self.explanations
+        explanations, seen, possible = self
+        regions = len(possible)
+        feasible = vectors.matching(regions, seen, self.empty(_measured(regions, explanations, seen)))
+        allowed = feasible & explanations
         return "uncooperative" if not allowed else "cooperative" if allowed == feasible else "uncertain", allowed
 
     def verdict(self) -> Verdict:
         return self.weigh()[0]
+
+
+@lru_cache(4096)
+def _measured(regions: int, explanations: int, seen: int) -> int:
+    return seen | vectors.deciding(regions, explanations, vectors.matching(regions, seen))
 
 
 class Piece(NamedTuple):

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from functools import reduce
 from itertools import combinations
 from typing import NamedTuple
 
@@ -30,6 +29,8 @@ def pieces_about(target: str, regions: int, ledger: Ledger, dropped: Counter[str
     found: dict[str, Piece] = {}
     for witness, entry in ledger.items():
         for testimony in entry:
+            if target not in testimony.targets:
+                continue
             try:
                 piece = testimony.piece(target, regions)
             except BadMessage as error:
@@ -43,7 +44,8 @@ def pieces_about(target: str, regions: int, ledger: Ledger, dropped: Counter[str
 
 
 def pooled(pieces: Iterable[Piece]) -> Evidence:
-    return reduce(Evidence.merge, [piece.evidence for piece in pieces])
+    first, *others = [piece[0] for piece in pieces]
+    return first.merge(*others) if others else first
 
 
 class Case(NamedTuple):
@@ -73,6 +75,8 @@ class Case(NamedTuple):
 
     def weigh(self) -> tuple[Verdict, int]:
         """The verdict that every account gives, else `uncertain`; and the feasible explanations of any account."""
+        if self.pieces and not self.tolerate:
+            return pooled(self.pieces.values()).weigh()
         verdicts: set[Verdict] = set()
         allowed = 0
         for account in self.accounts():

@@ -13,7 +13,7 @@ from peerwatch.detection.evidence import Evidence, Piece
 from peerwatch.errors import BadMessage
 from peerwatch.model import vectors
 from peerwatch.model.protocol import MAX_MODES
-from peerwatch.wire import Count, Packed, RobotId, pack, unpack
+from peerwatch.wire import Count, Packed, RobotId, assemble, pack, unpack
 
 MAX_TESTIMONY = 1 << 17
 _CONTEXT = b"peerwatch testimony\0"  # signed first, so that a signature means nothing anywhere else
@@ -58,29 +58,25 @@ class Signed(Packed):
 class Testimony:
     """A Signed with its body read. Its geometry is checked only when somebody asks for a piece."""
 
-    __slots__ = ("__weakref__", "_packed", "_pieces", "period", "run", "signed", "told", "witness")
+    __slots__ = ("__weakref__", "_pieces", "holders", "period", "run", "signed", "targets", "witness")
 
     def __init__(self, signed: Signed, statement: Statement, pieces: Mapping[str, Piece] | None = None) -> None:
         self.signed = signed
         self.run, self.period, self.witness = statement.run, statement.period, statement.witness
-        self.told = frozenset(statement.told)
-        self._packed = {piece.target: piece for piece in statement.pieces if piece.target != self.witness}
+        self.holders = frozenset((self.witness, *statement.told))
+        self.targets: Mapping[str, PackedPiece] = {piece.target: piece for piece in statement.pieces if piece.target != self.witness}
         self._pieces = dict(pieces or {})
-
-    @property
-    def targets(self) -> Iterable[str]:
-        return self._packed.keys()
 
     def piece(self, target: str, regions: int) -> Piece | None:
         """What it says of a target; never of the witness itself. Raises BadMessage if that is ill-formed."""
-        if target not in self._packed:
+        if target not in self.targets:
             return None
-        if target not in self._pieces:
-            self._pieces[target] = _unpacked(self._packed[target])
-        evidence = self._pieces[target].evidence
-        if len(evidence.possible) != regions or evidence.seen >> regions or evidence.explanations >> (1 << regions):
+        if (piece := self._pieces.get(target)) is None:
+            piece = self._pieces[target] = _unpacked(self.targets[target])
+        explanations, seen, possible = piece[0]
+        if len(possible) != regions or seen >> regions or explanations >> (1 << regions):
             raise BadMessage("invalid")
-        return self._pieces[target]
+        return piece
 
     def is_signed_by(self, key: bytes) -> bool:
         if self.signed.signature is None:
@@ -111,26 +107,28 @@ def testify(
     packed = [_packed(target, piece) for target, piece in pieces.items()]
     told = tuple(told)[:1000]
     while True:
-        statement = Statement(run=run, period=period, witness=witness, told=told, pieces=tuple(packed))
+        fields = {"v": 1, "run": run, "period": period, "witness": witness, "told": told, "pieces": tuple(packed)}
+        statement = assemble(Statement, fields)
         if len(body := pack(statement)) <= MAX_TESTIMONY:
             break
         packed = sorted(packed, key=lambda piece: len(pack(piece)))[: len(packed) * 3 // 4]
-    signed = Signed(body=body, signature=key.sign(_CONTEXT + body).signature if key else None)
+    signed = assemble(Signed, {"body": body, "signature": key.sign(_CONTEXT + body).signature if key else None})
     testimony = _open[body, signed.signature] = Testimony(signed, statement, pieces)
     return testimony
 
 
 def _packed(target: str, piece: Piece) -> PackedPiece:
-    explanations, seen, possible = piece.evidence
-    return PackedPiece(
-        target=target,
-        explanations=vectors.members(explanations),
-        seen=seen,
-        possible=tuple([next(iter(areas)).wkb if areas else None for areas in possible]),
-        modes=piece.modes,
-        lane=piece.lane,
-        broke=piece.broke,
-    )
+    (explanations, seen, possible), modes, lane, broke = piece
+    fields = {
+        "target": target,
+        "explanations": vectors.members(explanations),
+        "seen": seen,
+        "possible": tuple([next(iter(areas)).wkb if areas else None for areas in possible]),
+        "modes": modes,
+        "lane": lane,
+        "broke": broke,
+    }
+    return assemble(PackedPiece, fields)
 
 
 def _unpacked(packed: PackedPiece) -> Piece:

@@ -1,7 +1,7 @@
 """One robot's part in one period's consensus, as link messages in and out."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from peerwatch.detection.consensus import Consensus
 from peerwatch.detection.ledger import Entry, merge_entries
@@ -9,8 +9,9 @@ from peerwatch.detection.testimony import Signed, Testimony, read
 from peerwatch.errors import BadMessage
 from peerwatch.society.links import is_lost
 from peerwatch.society.messages import Link, Roster
-from peerwatch.wire import MAX_PAYLOAD
+from peerwatch.wire import MAX_PAYLOAD, assemble
 
+_ROOM = MAX_PAYLOAD - 1000
 _OVERHEAD = 100  # bytes that a testimony takes in a message besides its body
 _MOST_BAD = 8  # an honest robot relays no bad testimony, so the rest of such a message is not worth checking
 
@@ -25,14 +26,16 @@ class Agreement:
         self.round = 0
         """The round whose messages are awaited: 0 before `begin`, and past the last when it is done."""
         self.consensus: Consensus[str, Entry] = Consensus({}, neighbours, merge_entries)
-        self._settings, self._dropped = roster.settings, dropped
+        self._settings, self._rounds, self._dropped = roster.settings, roster.settings.rounds, dropped
         self._inbox: dict[int, dict[str, Link]] = {}
         self._versions: Sequence[Testimony] = ()
         self._speaks = True
+        self._authentic: dict[bytes, tuple[bytes | None, tuple[str, Entry]]] = {}  # by body, with the signature
+        self._bytes = 0  # what all of those would take in one message
 
     @property
     def is_done(self) -> bool:
-        return self.round > self._settings.rounds
+        return self.round > self._rounds
 
     def reaches(self, neighbour: str, round: int) -> bool:
         settings = self._settings
@@ -41,17 +44,23 @@ class Agreement:
     def begin(self, versions: Sequence[Testimony], speaks: bool) -> list[Link]:
         """An honest robot has one version of its testimony, or none if it saw nobody."""
         self._versions, self._speaks = versions, speaks
-        self.consensus = Consensus({self.robot: (versions[0],)} if versions else {}, self.neighbours, merge_entries)
+        self._bytes += sum([len(version.signed.body) + _OVERHEAD for version in versions])
+        own = {self.robot: (versions[0],)} if versions else {}
+        self.consensus = Consensus(own, self.neighbours, merge_entries, _author if self._settings.tolerate else _told)
         return self._next_round()
 
-    def accept(self, link: Link) -> None:
-        """Keeps a neighbour's first message for each round that is not over."""
-        if link.sender not in self.neighbours:
+    def accept(self, link: Link) -> bool:
+        """Keeps a neighbour's first message for each round that is not over. Tells whether none is `missing`."""
+        sender, round, now = link.sender, link.round, self.round
+        if sender not in self.neighbours:
             self._dropped["not a neighbour"] += 1
-        elif not max(self.round, 1) <= link.round <= self._settings.rounds:
+        elif not (now or 1) <= round <= self._rounds:
             self._dropped["out of turn"] += 1
-        elif self._inbox.setdefault(link.round, {}).setdefault(link.sender, link) is not link:
+        elif (heard := self._inbox.setdefault(round, {})).setdefault(sender, link) is not link:
             self._dropped["repeated"] += 1
+        else:
+            return round == now and len(heard) == len(self.neighbours)
+        return False
 
     def missing(self) -> list[str]:
         heard = self._inbox.get(self.round, ())
@@ -60,65 +69,69 @@ class Agreement:
     def close_round(self) -> list[Link]:
         """Merges what has come, in the order of the senders' ids, and returns the next round's messages."""
         for sender, link in sorted(self._inbox.pop(self.round, {}).items()):
-            if link.testimonies:
-                self.consensus.absorb(sender, self._checked(link.testimonies))
-        self.consensus.close_round()
+            if testimonies := link.testimonies:
+                self.consensus.absorb(sender, self._checked(testimonies))
+        self.consensus.close_round(last=self.round == self._rounds)
         return self._next_round()
 
     def _next_round(self) -> list[Link]:
-        self.round += 1
-        return [
-            Link(
-                sender=self.robot,
-                receiver=neighbour,
-                period=self.period,
-                round=self.round,
-                testimonies=self._news(number, neighbour)
-                if self._speaks and self.reaches(neighbour, self.round)
-                else (),
-            )
-            for number, neighbour in enumerate(() if self.is_done else self.neighbours)
-        ]
-
-    def _news(self, number: int, neighbour: str) -> tuple[Signed, ...]:
-        """What the neighbour lacks. If that is more than a message holds, the largest wait for the next round."""
-        trusting = not self._settings.tolerate
-        news = [
-            (witness, entry)
-            for witness, entry in self.consensus.news(neighbour)
-            if witness != neighbour and not (trusting and witness != self.robot and neighbour in entry[0].told)
-        ]
-        if sum([_size(item) for item in news]) > (room := MAX_PAYLOAD - 1000):
-            news = [item for item in sorted(news, key=_size) if (room := room - _size(item)) >= 0]
-        self.consensus.told(neighbour, news)
-        own = (self._versions[number % len(self._versions)],) if self._versions else ()
-        return tuple([told.signed for witness, entry in news for told in (own if witness == self.robot else entry)])
+        self.round = round = self.round + 1
+        robot, period, consensus, is_lossy = self.robot, self.period, self.consensus, self._settings.loss
+        links = []
+        for neighbour in () if self.is_done else self.neighbours:
+            testimonies: list[Signed] = []
+            news = consensus.news(neighbour) if self._speaks else ()
+            if news and (not is_lossy or self.reaches(neighbour, round)):
+                if self._bytes > _ROOM:
+                    news = _fitting(news)
+                consensus.told(neighbour, news)
+                for witness, entry in news:
+                    if witness == robot and len(self._versions) > 1:
+                        entry = (self._versions[len(links) % len(self._versions)],)
+                    for testimony in entry:
+                        testimonies.append(testimony.signed)
+            fields = {
+                "v": 1,
+                "sender": robot,
+                "receiver": neighbour,
+                "period": period,
+                "round": round,
+                "testimonies": tuple(testimonies),
+            }
+            links.append(assemble(Link, fields))
+        return links
 
     def _checked(self, testimonies: Sequence[Signed]) -> list[tuple[str, Entry]]:
-        good: dict[str, Entry] = {}
-        bad, held = 0, self.consensus.held
+        """Each testimony is read and authenticated once, however many neighbours pass it on."""
+        good, witnesses, bad = [], [], 0
         for signed in testimonies:
+            body = signed.body
+            if (known := self._authentic.get(body)) and known[0] == signed.signature:
+                good.append(known[1])
+                continue
             try:
                 testimony = read(signed)
-                earlier = good.get(testimony.witness, ())
-                if len(earlier) > 1 or testimony.witness == self.robot:
+                if (witness := testimony.witness) == self.robot or witnesses.count(witness) > 1:
                     raise BadMessage("surplus")
-                if testimony not in held.get(testimony.witness, ()):
-                    self._authenticate(testimony)
+                self._authenticate(testimony)
             except BadMessage as error:
                 self._dropped[error.cause] += 1
                 if (bad := bad + 1) >= _MOST_BAD:
                     break
                 continue
-            good[testimony.witness] = merge_entries(earlier, (testimony,)) if earlier else (testimony,)
-        return list(good.items())
+            good.append(item := (witness, (testimony,)))
+            witnesses.append(witness)
+            self._authentic[body] = signed.signature, item
+            self._bytes += len(body) + _OVERHEAD
+        return good
 
     def _authenticate(self, testimony: Testimony) -> None:
-        if testimony.period != self.period or testimony.run != self._settings.run:
+        settings = self._settings
+        if testimony.period != self.period or testimony.run != settings.run:
             raise BadMessage("replayed")
         if (witness := self.roster.members.get(testimony.witness)) is None:
             raise BadMessage("unknown witness")
-        if not self._settings.tolerate:
+        if not settings.tolerate:
             if testimony.signed.signature is not None:  # nobody signs in this run, so somebody made it up
                 raise BadMessage("forged")
         elif testimony.signed.signature is None:
@@ -127,6 +140,20 @@ class Agreement:
             raise BadMessage("forged")
 
 
-def _size(item: tuple[str, Entry]) -> int:
-    entry = item[1]
-    return len(entry[0].signed.body) + len(entry[-1].signed.body) * (len(entry) - 1) + 2 * _OVERHEAD
+def _author(entry: Entry) -> Collection[str]:
+    return (entry[0].witness,)
+
+
+def _told(entry: Entry) -> Collection[str]:
+    """Where nobody lies, a witness's word on whom it told saves passing its testimony on to them."""
+    return entry[0].holders
+
+
+def _fitting(news: Iterable[tuple[str, Entry]]) -> list[tuple[str, Entry]]:
+    """As much as a message holds. The largest wait for the next round."""
+
+    def size(item: tuple[str, Entry]) -> int:
+        return sum([len(testimony.signed.body) + _OVERHEAD for testimony in item[1]])
+
+    room = _ROOM
+    return [item for item in sorted(news, key=size) if (room := room - size(item)) >= 0]

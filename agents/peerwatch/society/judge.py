@@ -15,7 +15,7 @@ from peerwatch.detection.testimony import Signed
 from peerwatch.model import vectors
 from peerwatch.society.agreement import Agreement
 from peerwatch.society.messages import Charge, Judgement, Member, Narrowing, Verdicts
-from peerwatch.wire import MAX_PAYLOAD, pack
+from peerwatch.wire import MAX_PAYLOAD, assemble, pack
 
 Identity = tuple[str, int]
 
@@ -69,19 +69,32 @@ class Judge:
         return _within_limit(verdicts) if charges or lies or len(narrowed) > 8 else verdicts
 
     def _judgement(self, target: str, case: Case, history: Sequence[Ledger]) -> tuple[Judgement, int]:
-        local = case.pieces[self._robot].evidence.verdict()
+        pieces, robot = case.pieces, self._robot
+        own = pieces[robot].evidence
+        local = own.verdict()
         agreed, allowed = case.weigh()
-        settled, witnesses = len(history) - 1, len(case.pieces)
+        settled, witnesses = len(history) - 1, len(pieces)
+        # While the explanations stay the same, pooled evidence never takes a verdict away and brings it back.
+        if local == agreed and not case.tolerate and {piece[0][0] for piece in pieces.values()} == {own[0]}:
+            settled = 0
         while settled:
-            earlier = {n: piece for n, piece in case.pieces.items() if n in history[settled - 1] or n == self._robot}
+            ledger = history[settled - 1]
+            earlier = {name: piece for name, piece in pieces.items() if name in ledger or name == robot}
             if len(earlier) != witnesses:
                 witnesses = len(earlier)
                 if (local if witnesses == 1 else case._replace(pieces=earlier).weigh()[0]) != agreed:
                     break
             settled -= 1
         occupied, empty = vectors.common(self._regions, allowed)
-        judgement = Judgement(target=target, local=local, agreed=agreed, round=settled, occupied=occupied, empty=empty)
-        return judgement, allowed
+        fields = {
+            "target": target,
+            "local": local,
+            "agreed": agreed,
+            "round": settled,
+            "occupied": occupied,
+            "empty": empty,
+        }
+        return assemble(Judgement, fields), allowed
 
     def _charge(self, identity: Identity, case: Case, agreement: Agreement) -> Charge | None:
         certified, certificate = self._charged.get(identity), None

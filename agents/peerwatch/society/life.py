@@ -7,9 +7,10 @@ from typing import Any
 from nacl.signing import SigningKey
 
 from peerwatch.detection.evidence import Piece
+from peerwatch.detection.ledger import Ledger
 from peerwatch.detection.monitor import Monitor, Scene
 from peerwatch.detection.sighting import Subject
-from peerwatch.detection.testimony import Signed, testify
+from peerwatch.detection.testimony import testify
 from peerwatch.errors import InputError
 from peerwatch.model.conduct import conduct_of
 from peerwatch.model.driver import Driver
@@ -52,7 +53,7 @@ class Life:
         self._pieces: Mapping[str, Piece] = {}
         self._answer: list[Message] = []  # all that it has sent since its latest view
         self._skipped: set[str] = set()
-        self._overheard: Sequence[Signed] = ()
+        self._overheard: Ledger = {}  # robots that share a process need not read again what one of them holds
 
     def view(self, view: View, roster: Roster) -> list[Message]:
         if view.period <= self.period:
@@ -78,10 +79,10 @@ class Life:
         return overdue + self._answer
 
     def link(self, link: Link) -> list[Message]:
-        self._skipped.discard(link.sender)
-        if self.judging and link.period == self.judging.period:
-            self.judging.accept(link)
-            return self._proceed()
+        if skipped := self._skipped:
+            skipped.discard(link.sender)
+        if (judging := self.judging) and link.period == judging.period:
+            return self._proceed() if judging.accept(link) or skipped else []
         if self._open and link.period == self._open[1].period:
             self._open[1].accept(link)
         else:
@@ -97,7 +98,8 @@ class Life:
             return iter(())
         agreement = self.judging or self._open[1]
         run = agreement.roster.settings.run
-        return junk(self._id, run, agreement.period, agreement.neighbours, self._regions, self._overheard)
+        overheard = [entry[0].signed for entry in self._overheard.values()]
+        return junk(self._id, run, agreement.period, agreement.neighbours, self._regions, overheard)
 
     def _testify(self, agreement: Agreement, pieces: Mapping[str, Piece]) -> list[Link]:
         settings = agreement.roster.settings
@@ -116,8 +118,7 @@ class Life:
                 sent += agreement.close_round()
                 continue
             sent.append(self._voice.verdicts(self._judge.conclude(agreement, self._pieces)))
-            if not self._voice.speaks:
-                self._overheard = [entry[0].signed for entry in agreement.consensus.held.values()]
+            self._overheard = agreement.consensus.held
             self.judging = None
         self._answer += sent
         return sent

@@ -63,7 +63,7 @@ class LocalRun:
         queue, post, robots, host = self._queue, self._post, self.robots, self.host
         while queue:
             message = queue.popleft()
-            if isinstance(message, Link):
+            if type(message) is Link:
                 host.receive(message)
                 if (robot := robots.get(message.receiver)) and (answer := robot.receive(message)):
                     post(queue, answer)

@@ -71,7 +71,7 @@ class Robot:
 
     def receive(self, message: Message) -> list[Message]:
         """Raises InputError if the world refuses it."""
-        if isinstance(message, Link):
+        if type(message) is Link:
             return self._life.link(message) if self._life else []
         if isinstance(message, View):
             return self._view(message)

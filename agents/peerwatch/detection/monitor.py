@@ -89,10 +89,12 @@ def _occupancy(
     regions = len(target.extents)
     margin = target.target.noise.position + _EDGE
     seen = doubtful = empty = 0
-    for region, extents in enumerate(target.extents):
+    for region, (left, bottom, right, top) in target.boxes:
         for x, y, error in others:
+            if not (bottom <= y <= top and left <= x <= right):
+                continue
             surely = True
-            for outer, inner, slack in extents:
+            for outer, inner, slack in target.extents[region]:
                 depth, bound = outer.depth(x, y), slack + error + margin
                 if depth >= -bound:
                     doubtful |= 1 << region
@@ -103,11 +105,13 @@ def _occupancy(
                 break
     possible = [WHOLE] * regions
     rivals = target.rival_moves()
-    for region in range(regions):
-        if not doubtful >> region & 1 and _matters(regions, rivals, seen, empty) >> region & 1:
+    matters = _matters(regions, rivals, seen, empty)
+    for region in vectors.members(matters & ~doubtful):
+        if matters >> region & 1:
             hidden = sight.cut(target.figures(region)) or Area.of(sight.hidden(target.outline(region)))
             if hidden is NOWHERE:
                 possible[region], empty = EMPTY, empty | 1 << region
+                matters = _matters(regions, rivals, seen, empty)
             elif len(hidden.wkb) <= MAX_WKB:
                 possible[region] = frozenset((hidden,))
     return seen, empty, tuple(possible)

@@ -3,21 +3,24 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import shapely
 from shapely.geometry.base import BaseGeometry
 
 from peerwatch.detection.areas import polygonal
-from peerwatch.model.automaton import Move
+from peerwatch.model.automaton import Automaton, Move
 from peerwatch.model.conduct import Conduct
-from peerwatch.model.control import advance, closed_loop
-from peerwatch.model.figures import Figure
+from peerwatch.model.control import Control, closed_loop
+from peerwatch.model.figures import Figure, bounds
 from peerwatch.model.interval import EVERYTHING, Interval
 from peerwatch.model.reach import ANYWHERE, Box
 from peerwatch.model.regions import Extent, lanes_within
 from peerwatch.model.state import EXACT, Margins, State, turn_between
+
+_SURELY_OUT = 0.001
+_HAIR = Margins(1e-6, 1e-6, 1e-6)
 
 Belief = dict[tuple[int, int], Box]
 """The discrete states, as (mode, lane a period ago), that a target may be in, each with a box round its state."""
@@ -40,16 +43,26 @@ class Subject(NamedTuple):
 
 
 class Sighting(ABC):
-    extents: list[list[Extent]]
-    """For each region, where it may lie."""
-
     def __init__(
         self, target: Subject, start: State, end: State, period: float, tolerance: Margins, noise: Margins
     ) -> None:
         self.target, self.start, self.end = target, start, end
+        self.extents: list[list[Extent]] = (
+            [[Extent(figure, figure, 0.0)] for figure in target.conduct.regions(start)]
+            if noise == EXACT
+            else target.conduct.extents(start, noise)
+        )
+        """For each region, where it may lie."""
+        error = target.noise.position + noise.position + _SURELY_OUT
+        self.boxes = [
+            (region, bounds(outer, slack + error))
+            for region, extents in enumerate(self.extents)
+            for outer, _, slack in extents
+        ]
+        """A robot that is detected in none of a region's boxes is surely not in the region."""
         self.lanes = lanes_within(target.conduct.lanes, start.y, noise)
         # The hair of extra margin keeps rounding from breaking an invariant that a scenario just satisfies.
-        self.broke = target.conduct.broken_invariant(end, tolerance.plus(noise).plus(Margins(1e-6, 1e-6, 1e-6)))
+        self.broke = target.conduct.broken_invariant(end, tolerance.plus(noise).plus(_HAIR))
         self._period, self._tolerance, self._noise = period, tolerance, noise
         self._outlines: dict[int, BaseGeometry] = {}
 
@@ -101,33 +114,27 @@ class ExactSighting(Sighting):
 
     def __init__(self, target: Subject, start: State, end: State, period: float, tolerance: Margins) -> None:
         super().__init__(target, start, end, period, tolerance, EXACT)
-        self.extents = [[Extent(figure, figure, 0.0)] for figure in target.conduct.regions(start)]
-        modes = range(len(target.conduct.automaton.modes))
-        self._fitting = [self.broke is None and self._fits(mode) for mode in modes]
-        self._conditions: dict[int, int] = {}
+        conduct, lane = target.conduct, self.lanes[0]
+        controls = conduct.controls(start) if self.broke is None else ()
+        self._fitting = frozenset([mode for mode, control in enumerate(controls) if self._fits(mode, control)])
+        previous_lanes = (lane - 1, lane, lane + 1) if conduct.lanes else (lane,)
+        self._conditions = {previous: conduct.conditions(start, previous) for previous in previous_lanes}
+        self._rival_moves = _moves_into(conduct.automaton, self._fitting, *self._conditions.values())
 
     def survivors(self, belief: Belief) -> list[Survivor]:
-        conduct, lane = self.target.conduct, self.lanes[0]
+        automaton, lane, known = self.target.conduct.automaton, self.lanes[0], self._conditions
         found = []
         for mode, previous_lane in belief:
-            conditions = self._conditions.get(previous_lane)
-            if conditions is None:
-                conditions = conduct.conditions(self.start, self._previous(lane, previous_lane))
-                self._conditions[previous_lane] = conditions
-            for move in conduct.automaton.moves(mode, conditions):
-                if self._fitting[move.target]:
+            conditions = known[previous_lane if previous_lane in known else self._previous(lane, previous_lane)]
+            for move in automaton.moves(mode, conditions):
+                if move.target in self._fitting:
                     found.append(Survivor(move, conditions, lane, ANYWHERE))
         return found
 
     def rival_moves(self) -> frozenset[int]:
         return self._rival_moves
 
-    @cached_property
-    def _rival_moves(self) -> frozenset[int]:
-        return frozenset(survivor.move.vectors for survivor in self.survivors(self.all_states()))
-
-    def _fits(self, mode: int) -> bool:
-        control = self.target.conduct.control(self.start, mode)
+    def _fits(self, mode: int, control: Control) -> bool:
         start, end, tolerance = self.start, self.end, self._tolerance
         if not closed_loop(control.speed):  # most modes fail here, before any integration
             if abs(control.speed.after(start.speed, self._period) - end.speed) > tolerance.speed:
@@ -135,12 +142,23 @@ class ExactSighting(Sighting):
         if not closed_loop(control.heading):
             if abs(turn_between(control.heading.after(start.heading, self._period), end.heading)) > tolerance.heading:
                 return False
-        predicted = advance(start, control, self._period)
+        predicted = self.target.conduct.advance(start, mode, self._period)
         return (
             math.hypot(predicted.x - end.x, predicted.y - end.y) <= tolerance.position
             and abs(turn_between(predicted.heading, end.heading)) <= tolerance.heading
             and abs(predicted.speed - end.speed) <= tolerance.speed
         )
+
+
+@lru_cache(4096)
+def _moves_into(automaton: Automaton, modes: frozenset[int], *conditions: int) -> frozenset[int]:
+    return frozenset(
+        move.vectors
+        for source in range(len(automaton.modes))
+        for holding in conditions
+        for move in automaton.moves(source, holding)
+        if move.target in modes
+    )
 
 
 class NoisySighting(Sighting):
@@ -150,7 +168,6 @@ class NoisySighting(Sighting):
         self, target: Subject, start: State, end: State, period: float, tolerance: Margins, noise: Margins
     ) -> None:
         super().__init__(target, start, end, period, tolerance, noise)
-        self.extents = target.conduct.extents(start, noise)
         self._start, self._end = Box.around(start, noise), Box.around(end, noise)
         self._ends: dict[tuple[int, int, int], Box | None] = {}
         self._conditions: dict[tuple[int, int], list[int]] = {}

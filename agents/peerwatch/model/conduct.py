@@ -1,6 +1,7 @@
 """A protocol with one robot's parameters filled in: how that robot is bound to behave."""
 
 import math
+from functools import lru_cache
 from itertools import product
 from typing import Any
 from weakref import WeakValueDictionary
@@ -23,8 +24,8 @@ class Conduct:
         self.automaton = protocol.automaton
         self.lanes = protocol.lanes(parameters) if protocol.lanes else None
         self.radius = math.hypot(parameters.length, parameters.width) / 2
-        self._shapes = [region.shape for region in protocol.regions.values()]
-        self._laws = [mode.law for mode in protocol.modes.values()]
+        self.shapes = [region.shape for region in protocol.regions.values()]
+        self.laws = [mode.law for mode in protocol.modes.values()]
         self._conditions = list(protocol.conditions.values())
 
     def lane(self, state: State) -> int:
@@ -33,19 +34,23 @@ class Conduct:
     def body(self, state: State) -> Slab:
         return body(state.x, state.y, state.heading, self.parameters.length, self.parameters.width)
 
-    def regions(self, state: State) -> list[Figure]:
-        me = _me(state, self.lane(state))
-        return [shape(me, self.parameters).place(state, self.lanes) for shape in self._shapes]
+    def regions(self, state: State) -> tuple[Figure, ...]:
+        return _regions(self, state)
 
     def conditions(self, state: State, previous_lane: int) -> int:
-        me = Me(*state, self.lane(state), previous_lane)
-        return sum([1 << bit for bit, condition in enumerate(self._conditions) if condition(me, self.parameters)])
+        me, parameters, found = Me(*state, self.lane(state), previous_lane), self.parameters, 0
+        for bit, condition in enumerate(self._conditions):
+            if condition(me, parameters):
+                found |= 1 << bit
+        return found
 
-    def control(self, state: State, mode: int) -> Control:
-        return self._laws[mode](_me(state, self.lane(state)), self.parameters)
+    def controls(self, state: State) -> list[Control]:
+        """For each mode."""
+        me = _me(state, self.lane(state))
+        return [law(me, self.parameters) for law in self.laws]
 
     def advance(self, state: State, mode: int, duration: float) -> State:
-        return advance(state, self.control(state, mode), duration)
+        return _advance(self, state, mode, duration)
 
     def extents(self, detected: State, noise: Margins) -> list[list[Extent]]:
         """For each region, where it may lie: one extent for each shape that its function may return."""
@@ -58,7 +63,7 @@ class Conduct:
                     for variant in outcomes(shape, _me(box, lane), self.parameters)
                 )
             )
-            for shape in self._shapes
+            for shape in self.shapes
         ]
 
     def possible_conditions(self, box: Box, lane: int, previous_lane: int) -> list[int]:
@@ -70,7 +75,7 @@ class Conduct:
         return [sum(choice) for choice in product(*bits)]
 
     def reach(self, box: Box, lane: int, mode: int, duration: float) -> Box:
-        controls = outcomes(self._laws[mode], _me(box, lane), self.parameters)
+        controls = outcomes(self.laws[mode], _me(box, lane), self.parameters)
         first, *others = (reach(box, control, duration) for control in controls)
         for other in others:
             first = first.hull(other)
@@ -94,6 +99,18 @@ _shared: WeakValueDictionary[tuple[Protocol[Any], Parameters], Conduct] = WeakVa
 def conduct_of(protocol: Protocol[Any], parameters: Parameters) -> Conduct:
     """Robots with equal parameters share one Conduct."""
     return _shared.setdefault((protocol, parameters), Conduct(protocol, parameters))
+
+
+# A world, a driver and a monitor that share a process ask these of the same states.
+@lru_cache(512)
+def _regions(conduct: Conduct, state: State) -> tuple[Figure, ...]:
+    me, parameters, lanes = _me(state, conduct.lane(state)), conduct.parameters, conduct.lanes
+    return tuple([shape(me, parameters).place(state, lanes) for shape in conduct.shapes])
+
+
+@lru_cache(512)
+def _advance(conduct: Conduct, state: State, mode: int, duration: float) -> State:
+    return advance(state, conduct.laws[mode](_me(state, conduct.lane(state)), conduct.parameters), duration)
 
 
 def _me(state: Any, lane: int) -> Me:

@@ -23,9 +23,10 @@ class Ramp(NamedTuple):
     to: float = math.nan  # no limit
 
     def after(self, value: float, time: float) -> float:
-        free = value + self.rate * time
-        if (free - self.to) * self.rate > 0:
-            return value if (value - self.to) * self.rate > 0 else self.to
+        rate, to = self
+        free = value + rate * time
+        if (free - to) * rate > 0:
+            return value if (value - to) * rate > 0 else to
         return free
 
 
@@ -70,19 +71,20 @@ def closed_loop(law: Law) -> Feedback | None:
 def advance(state: State, control: Control, duration: float) -> State:
     """The state after `duration`: closed forms where there are any, adaptive Runge-Kutta for the rest."""
     steering, pacing = closed_loop(control.heading), closed_loop(control.speed)
+    start_x, start_y, start_heading, start_speed = state
+    turn, pace = control.heading.after, control.speed.after
 
     def slope(time: float, x: float, y: float, heading: float, speed: float) -> tuple[float, float, float, float]:
         if steering is None:
-            heading = control.heading.after(state.heading, time)
+            heading = turn(start_heading, time)
         if pacing is None:
-            speed = control.speed.after(state.speed, time)
-        now = State(state.x + x, state.y + y, heading, speed)
-        return (
-            speed * math.cos(heading),
-            speed * math.sin(heading),
-            steering.rate(heading, now) if steering else 0.0,
-            pacing.rate(speed, now) if pacing else 0.0,
-        )
+            speed = pace(start_speed, time)
+        turning = speeding = 0.0
+        if steering or pacing:
+            now = tuple.__new__(State, (start_x + x, start_y + y, heading, speed))  # State() takes thrice as long
+            turning = steering.rate(heading, now) if steering else 0.0
+            speeding = pacing.rate(speed, now) if pacing else 0.0
+        return speed * math.cos(heading), speed * math.sin(heading), turning, speeding
 
     time, x, y, heading, speed = 0.0, 0.0, 0.0, state.heading, state.speed
     stops = _stops(state, control, duration)

@@ -136,6 +136,15 @@ def farthest(figure: Figure, x: float, y: float) -> float:
     return math.hypot(max(x - figure.left, figure.right - x), max(y - figure.bottom, figure.top - y))
 
 
+def bounds(figure: Figure, growth: float) -> tuple[float, float, float, float]:
+    """The left, bottom, right and top of a box that holds every point within `growth` of the figure."""
+    if isinstance(figure, Block):
+        left, bottom, right, top = figure
+        return left - growth, bottom - growth, right + growth, top + growth
+    reach = farthest(figure, figure.x, figure.y) + growth
+    return figure.x - reach, figure.y - reach, figure.x + reach, figure.y + reach
+
+
 def sketch(figure: Figure) -> bytes:
     """The figure as a WKB polygon, with arcs just fine enough to draw."""
     if isinstance(figure, Wedge):

@@ -33,7 +33,7 @@ class Presence(NamedTuple):
     body: Body
     shape: Slab
     radius: float
-    regions: list[Figure]
+    regions: Sequence[Figure]
 
     @staticmethod
     def of(robot: str, state: State, conduct: Conduct) -> "Presence":

@@ -23,7 +23,7 @@ class Shadow(NamedTuple):
         (first_x, first_y), (last_x, last_y) = self.chain[0], self.chain[-1]
         far = 1.5 * max(radius, *(math.hypot(x, y) for x, y in self.chain))
         start = math.atan2(last_y, last_x)
-        turn = math.remainder(math.atan2(first_y, first_x) - start, math.tau)
+        turn = math.remainder(math.atan2(first_y, first_x) - start + math.pi / 2, math.tau) - math.pi / 2  # 0 to −π
         directions = (start, start + turn / 2, start + turn)
         return [*self.chain, *((far * math.cos(angle), far * math.sin(angle)) for angle in directions)]
 

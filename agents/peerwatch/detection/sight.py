@@ -59,7 +59,7 @@ class Sight:
         pieces: list[Points] = []
         for figure, growth in figures:
             if type(figure) is Block and (holes := self._holes) is not None:
-                left, bottom, right, top = figure
+                (left, bottom, right, top), growth = figure, figure.padded(growth)
                 grown = Block(left - x - growth, bottom - y - growth, right - x + growth, top - y + growth)
                 for block in without(grown, holes):
                     pieces += self._unlit(block)
@@ -113,7 +113,7 @@ class Sight:
         """The observer's own regions about itself, if all are Blocks."""
         x, y = self.x, self.y
         holes = [Block(b[0] - x, b[1] - y, b[2] - x, b[3] - y) for b in self._own if type(b) is Block]
-        return holes if len(holes) == len(self._own) else None
+        return [hole for hole in holes if hole.has_inside] if len(holes) == len(self._own) else None
 
     def _lit(self, radius: float) -> BaseGeometry:
         if self._shadows is None:

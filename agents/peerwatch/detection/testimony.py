@@ -64,7 +64,9 @@ class Testimony:
         self.signed = signed
         self.run, self.period, self.witness = statement.run, statement.period, statement.witness
         self.holders = frozenset((self.witness, *statement.told))
-        self.targets: Mapping[str, PackedPiece] = {piece.target: piece for piece in statement.pieces if piece.target != self.witness}
+        self.targets: Mapping[str, PackedPiece] = {
+            piece.target: piece for piece in statement.pieces if piece.target != self.witness
+        }
         self._pieces = dict(pieces or {})
 
     def piece(self, target: str, regions: int) -> Piece | None:

@@ -16,6 +16,10 @@ _STEP_ERROR = 1e-6
 _MAX_STEPS = 100_000
 
 
+class Diverges(InputError):
+    """A control law has no finite result that can be computed."""
+
+
 class Ramp(NamedTuple):
     """Change at `rate` a second until `to` is reached. A value that is already past `to` is held."""
 
@@ -70,6 +74,15 @@ def closed_loop(law: Law) -> Feedback | None:
 
 def advance(state: State, control: Control, duration: float) -> State:
     """The state after `duration`: closed forms where there are any, adaptive Runge-Kutta for the rest."""
+    try:
+        if (after := _integrate(state, control, duration)) and math.isfinite(sum(after)):
+            return after
+    except OverflowError:
+        pass
+    raise Diverges(f"a control law diverges from {state}; check the protocol's parameters")
+
+
+def _integrate(state: State, control: Control, duration: float) -> State | None:
     steering, pacing = closed_loop(control.heading), closed_loop(control.speed)
     start_x, start_y, start_heading, start_speed = state
     turn, pace = control.heading.after, control.speed.after
@@ -79,6 +92,8 @@ def advance(state: State, control: Control, duration: float) -> State:
             heading = turn(start_heading, time)
         if pacing is None:
             speed = pace(start_speed, time)
+        if not math.isfinite(x + y + heading + speed):
+            return math.nan, math.nan, math.nan, math.nan
         turning = speeding = 0.0
         if steering or pacing:
             now = tuple.__new__(State, (start_x + x, start_y + y, heading, speed))  # State() takes thrice as long
@@ -105,24 +120,25 @@ def advance(state: State, control: Control, duration: float) -> State:
         # The embedded third-order estimate sees the feedback's error, the bend of the velocity the quadrature's.
         error = w * (abs(d[2] - e[2]) + abs(d[3] - e[3]) + 0.1 * (abs(d[0] - e[0]) + abs(d[1] - e[1])))
         bend = w * (abs(a[0] - b[0] - c[0] + e[0]) + abs(a[1] - b[1] - c[1] + e[1]))
-        if (error > _STEP_ERROR or bend > 1000 * _STEP_ERROR) and h > duration / 4096:
+        # Neither sees a step of whole turns, whose samples all point the same way.
+        spin = end[2] - heading if steering else turn(start_heading, time + h) - turn(start_heading, time)
+        if not (error <= _STEP_ERROR and bend <= 1000 * _STEP_ERROR and abs(spin) <= 1) and h > duration / 4096:
             step = h / 2
             continue
+        if math.isnan(error):
+            return None
         (x, y, heading, speed), a = end, e
         if error < _STEP_ERROR / 32:
             step = 2 * step
         time = stops.pop() if h == stops[-1] - time else time + h
         if not stops:
-            break
-    after = State(
-        state.x + x,
-        state.y + y,
-        heading if steering else control.heading.after(state.heading, duration),
-        speed if pacing else control.speed.after(state.speed, duration),
-    )
-    if stops or not math.isfinite(sum(after)):
-        raise InputError(f"a control law diverges from {state}; check the protocol's parameters")
-    return after
+            return State(
+                start_x + x,
+                start_y + y,
+                heading if steering else turn(start_heading, duration),
+                speed if pacing else pace(start_speed, duration),
+            )
+    return None
 
 
 def _stops(state: State, control: Control, duration: float) -> list[float]:

@@ -13,7 +13,8 @@ _ON_EDGE = 1e-9  # a centre typed onto an edge is inside, whichever way the sum 
 _ARC_STEP = math.tau / 256
 _SKETCH_STEP = math.tau / 48
 _ACUTE = 0.6  # radians
-_ACUTE_GROWTH = 0.002
+_THIN = 0.004
+_THIN_GROWTH = 0.002
 
 
 class Block(NamedTuple):
@@ -39,11 +40,20 @@ class Block(NamedTuple):
 
     def outer(self, growth: float = 0.0) -> Polygon:
         """A polygon that holds every point within `growth` of the figure."""
-        return shapely.polygons(self.corners(growth))
+        return shapely.polygons(self.corners(self.padded(growth)))
 
     def inner(self) -> Polygon:
         """A polygon inside the figure."""
-        return self.outer()
+        return shapely.polygons(self.corners()) if self.has_inside else Polygon()
+
+    def padded(self, growth: float) -> float:
+        """Somebody unseen must leave more than the least non-empty area possible; a thin figure would hold less."""
+        left, bottom, right, top = self
+        return max(growth, _THIN_GROWTH) if right - left < _THIN or top - bottom < _THIN else growth
+
+    @property
+    def has_inside(self) -> bool:
+        return self.left < self.right and self.bottom < self.top
 
 
 class Slab(NamedTuple):
@@ -66,10 +76,10 @@ class Slab(NamedTuple):
         return [(self.x + a * cos - b * sin, self.y + a * sin + b * cos) for a, b in self.block.corners(growth)]
 
     def outer(self, growth: float = 0.0) -> Polygon:
-        return shapely.polygons(self.corners(growth))
+        return shapely.polygons(self.corners(self.block.padded(growth)))
 
     def inner(self) -> Polygon:
-        return self.outer()
+        return shapely.polygons(self.corners()) if self.block.has_inside else Polygon()
 
 
 class Wedge(NamedTuple):
@@ -97,15 +107,16 @@ class Wedge(NamedTuple):
         return math.hypot(dx - along * cos, dy - along * sin)
 
     def outer(self, growth: float = 0.0) -> Polygon:
+        if self.radius < _THIN:
+            return Block(self.x, self.y, self.x, self.y).outer(abs(self.radius) + max(growth, _THIN_GROWTH))
         polygon = self._polygon(self.radius / math.cos(_ARC_STEP / 2))
-        if self.angle < _ACUTE:
-            # Somebody unseen must leave more than the least non-empty area possible; a sharp tip would hold less.
-            growth = max(growth, _ACUTE_GROWTH)
+        if self.angle < _ACUTE:  # a sharp tip is thin
+            growth = max(growth, _THIN_GROWTH)
         # A buffer's arcs are inscribed, and it may smooth the outline by a hundredth of the distance.
-        return polygon.buffer(growth * 1.04, quad_segs=4) if growth else polygon
+        return polygon.buffer(growth * 1.07, quad_segs=4) if growth else polygon
 
     def inner(self) -> Polygon:
-        return self._polygon(self.radius)
+        return self._polygon(self.radius) if self.radius > 0 else Polygon()
 
     def _polygon(self, radius: float) -> Polygon:
         angle = min(self.angle, math.tau)
@@ -141,7 +152,7 @@ def bounds(figure: Figure, growth: float) -> tuple[float, float, float, float]:
     if isinstance(figure, Block):
         left, bottom, right, top = figure
         return left - growth, bottom - growth, right + growth, top + growth
-    reach = farthest(figure, figure.x, figure.y) + growth
+    reach = abs(farthest(figure, figure.x, figure.y)) + growth
     return figure.x - reach, figure.y - reach, figure.x + reach, figure.y + reach
 
 

@@ -1,5 +1,6 @@
 """A whole run in one process: the same robots and world as over MQTT, with a queue for a broker."""
 
+import gc
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from itertools import islice
@@ -43,6 +44,16 @@ class LocalRun:
 
     def step(self) -> None:
         """Lets the robots answer all that they were sent, then moves the world on."""
+        # A step makes many short-lived objects and no cycles. Searching them over and over takes a tenth of the time.
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            self._step()
+        finally:
+            if was_collecting:
+                gc.enable()
+
+    def _step(self) -> None:
         host, queue = self.host, self._queue
         for _ in range(_REMINDERS):
             for robot in self.robots.values():

@@ -1,9 +1,10 @@
 """The world: it holds ground truth, gives each robot its view and takes its next state. It never judges."""
 
 import math
+from contextlib import suppress
 from typing import Literal, NamedTuple
 
-from peerwatch.model.control import Control, advance
+from peerwatch.model.control import Control, Diverges, advance
 from peerwatch.model.figures import sketch
 from peerwatch.model.state import MAX_COORDINATE, State
 from peerwatch.society.links import Graph, graph
@@ -127,10 +128,13 @@ class World:
         modes = conduct.automaton.modes
         if motion.mode not in modes or max(abs(motion.state.x), abs(motion.state.y)) > 5 * MAX_COORDINATE:
             return False
-        return _is_near(resident.state, motion.state, duration) or any(
-            _is_near(conduct.advance(resident.state, mode, duration), motion.state, duration)
-            for mode in range(len(modes))
-        )
+        if _is_near(resident.state, motion.state, duration):
+            return True
+        for mode in range(len(modes)):
+            with suppress(Diverges):
+                if _is_near(conduct.advance(resident.state, mode, duration), motion.state, duration):
+                    return True
+        return False
 
 
 def _is_near(start: State, end: State, duration: float) -> bool:

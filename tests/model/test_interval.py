@@ -26,6 +26,7 @@ FUNCTIONS = {
     "floor": lambda a, b: math.floor(a) + b // -1.5,
     "ceil": lambda a, b: math.ceil(a),
     "remainder": lambda a, b: (a + math.pi) % math.tau - math.pi,
+    "remainder by a range": lambda a, b: a % (b * b + 10),
     "branches": lambda a, b: (10 if a < b else 20) + (1 if a >= 1 else 2) + (100 if -1 < b <= 1 else 200),
     "equality": lambda a, b: (1 if a == b else 2) + (10 if a != 1 else 20) + (100 if b else 200),
 }
@@ -59,7 +60,9 @@ def test_only_an_undecided_comparison_goes_both_ways():
     assert sorted(outcomes(lambda speed: speed <= 25, Interval(25, 26))) == [False, True]
 
 
-@pytest.mark.parametrize("function", [math.sqrt, int, round, lambda value: math.atan2(value, 1)])
+@pytest.mark.parametrize(
+    "function", [math.sqrt, int, round, lambda value: value**value, lambda value: math.atan2(value, 1)]
+)
 def test_function_that_needs_one_number_says_what_to_use_instead(function):
     with pytest.raises(TypeError, match="use arithmetic"):
         outcomes(function, Interval(1, 2))

@@ -1,12 +1,13 @@
 """Inference across targets: narrowed red areas, and conflicts."""
 
 import json
+from dataclasses import replace
 
 import pytest
 import shapely
 from tests.fleets import TRACKER, car, judgements, messages_of, scenario_of
 
-from peerwatch import load_scenario, simulate
+from peerwatch import Margins, load_scenario, simulate
 from peerwatch.society.messages import Truth, Verdicts, View
 
 FRONT, RIGHT = 0, 2
@@ -44,6 +45,16 @@ def test_under_noise_the_narrowed_area_is_larger_and_still_holds_the_hidden_car(
     for period, area in areas.items():
         assert area.area > 17 * 3.5
         assert area.contains(shapely.Point(hidden[period][:2]))
+
+
+def test_green_region_counts_only_as_far_as_its_car_would_surely_have_noticed_somebody():
+    scenario = load_scenario("eight-cars")
+    senses = scenario.senses._replace(noise=Margins(position=0.3))
+    robots = tuple(replace(robot, senses=senses) if robot.id == "2" else robot for robot in scenario.robots)
+    messages = messages_of(replace(scenario, robots=robots))
+    [verdicts] = [m for m in messages if isinstance(m, Verdicts) and (m.period, m.robot) == (1, "0")]
+    area = shapely.from_wkb(verdicts.narrowings[0].area)
+    assert [area.contains(shapely.Point(123.25 + ahead, 1.75)) for ahead in (29.69, 29.71)] == [False, True]
 
 
 def test_conflict_is_reported_and_convicts_neither(tmp_path):

@@ -110,6 +110,7 @@ class Interval:
         return Interval(max(self.low, -self.high, 0.0), max(-self.low, self.high))
 
     def __pow__(self, power: float) -> Interval:
+        power = float(power)  # refuses a range
         if power < 0:
             return 1 / self**-power
         if power % 1:
@@ -129,12 +130,12 @@ class Interval:
     def __ceil__(self) -> int:
         return -math.floor(-self)
 
-    def __floordiv__(self, other: float) -> int:
+    def __floordiv__(self, other: Number) -> int:
         return math.floor(self / other)
 
-    def __mod__(self, other: float) -> Interval:
-        if not self.high - self.low < abs(other):  # it may be unbounded, and so have no end of branches
-            return Interval(min(other, 0.0), max(other, 0.0))
+    def __mod__(self, other: Number) -> Interval:
+        if not self.high - self.low < abs(span(other)).low:  # it may be unbounded, and so have no end of branches
+            return span(other).hull(span(0.0))
         return self - (self // other) * other
 
     def __lt__(self, other: Number) -> bool:

@@ -9,7 +9,6 @@ from peerwatch.detection.evidence import Evidence, Piece
 from peerwatch.detection.sight import Sight
 from peerwatch.detection.sighting import Belief, Sighting, Subject, Survivor, believe, sighting
 from peerwatch.model import vectors
-from peerwatch.model.control import Diverges
 from peerwatch.model.state import Margins, State
 
 _EDGE = 1e-6  # a centre this close to a region's edge is neither surely in nor surely out
@@ -48,10 +47,7 @@ class Monitor:
         for target, start in scene.detections.items():
             if target not in ends or target not in subjects:
                 continue
-            try:
-                seen_as = sighting(subjects[target], start, ends[target], self._period, self._tolerance, self._noise)
-            except Diverges:  # a guest chooses its own parameters; what cannot be predicted is not judged
-                continue
+            seen_as = sighting(subjects[target], start, ends[target], self._period, self._tolerance, self._noise)
             belief, age = self._belief(earlier.get(target))
             survivors = seen_as.survivors(belief or seen_as.all_states())
             others = [centre[1:] for centre in centres if centre[0] != target]

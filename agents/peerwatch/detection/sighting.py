@@ -12,7 +12,7 @@ from shapely.geometry.base import BaseGeometry
 from peerwatch.detection.areas import polygonal
 from peerwatch.model.automaton import Automaton, Move
 from peerwatch.model.conduct import Conduct
-from peerwatch.model.control import Control, closed_loop
+from peerwatch.model.control import Control, Diverges, closed_loop
 from peerwatch.model.figures import Figure, bounds
 from peerwatch.model.interval import EVERYTHING, Interval
 from peerwatch.model.reach import ANYWHERE, Box
@@ -142,7 +142,10 @@ class ExactSighting(Sighting):
         if not closed_loop(control.heading):
             if abs(turn_between(control.heading.after(start.heading, self._period), end.heading)) > tolerance.heading:
                 return False
-        predicted = self.target.conduct.advance(start, mode, self._period)
+        try:
+            predicted = self.target.conduct.advance(start, mode, self._period)
+        except Diverges:  # what cannot be predicted cannot be ruled out
+            return True
         return (
             math.hypot(predicted.x - end.x, predicted.y - end.y) <= tolerance.position
             and abs(turn_between(predicted.heading, end.heading)) <= tolerance.heading

@@ -77,7 +77,7 @@ class Agreement:
     def _next_round(self) -> list[Link]:
         self.round = round = self.round + 1
         robot, period, consensus, is_lossy = self.robot, self.period, self.consensus, self._settings.loss
-        links = []
+        links: list[Link] = []
         for neighbour in () if self.is_done else self.neighbours:
             testimonies: list[Signed] = []
             news = consensus.news(neighbour) if self._speaks else ()
@@ -103,7 +103,8 @@ class Agreement:
 
     def _checked(self, testimonies: Sequence[Signed]) -> list[tuple[str, Entry]]:
         """Each testimony is read and authenticated once, however many neighbours pass it on."""
-        good, witnesses, bad = [], [], 0
+        good, bad = [], 0
+        witnesses: list[str] = []
         for signed in testimonies:
             body = signed.body
             if (known := self._authentic.get(body)) and known[0] == signed.signature:

@@ -31,7 +31,7 @@ def said(process, pattern):
     return next(found for line in process.stdout if (found := re.search(pattern, line)))
 
 
-async def passes_a_message(address, folder, fleet="local", robot="1"):
+async def passes_a_message(address, folder, fleet="main", robot="1"):
     async with (
         client(login(address, folder, fleet, "observer")) as observer,
         client(login(address, folder, fleet, "robot", robot)) as writer,
@@ -60,9 +60,9 @@ async def test_it_follows_the_folder_of_credentials_while_it_runs(tmp_path):
         (folder / "world" / "world@second").write_text("")
         said(process, "warning: .*world@second: must hold a password")
         assert await passes_a_message(address, folder)
-        revoked = login(address, folder, "local", "robot", "2")
+        revoked = login(address, folder, "main", "robot", "2")
         async with client(revoked) as connected:
-            (folder / "robots" / "robot.2@local").unlink()
+            (folder / "robots" / "robot.2@main").unlink()
             (folder / "world" / "world@second").unlink()
             said(process, "Took up a change")
             with pytest.raises(aiomqtt.MqttError, match="Disconnected"):

@@ -19,7 +19,7 @@ def command(
     credentials: Annotated[
         Path, typer.Option(metavar="DIR", envvar="PEERWATCH_CREDENTIALS", help="Where the passwords are kept.")
     ] = Path("credentials"),
-    fleet: Annotated[str, typer.Option(metavar="NAME", envvar="PEERWATCH_FLEET", help="The fleet's name.")] = "local",
+    fleet: options.FleetName = None,
     guest: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="An account for one more robot. May be repeated.")
     ] = None,
@@ -45,6 +45,7 @@ def command(
     It admits every account in the folder of credentials, and follows that folder while it runs.
     """
     from peerwatch.fleet import accounts
+    from peerwatch.fleet.access import DEFAULT_FLEET
     from peerwatch.fleet.broker import EmbeddedBroker
     from peerwatch.fleet.listener import Listener, Tls
     from peerwatch.fleet.mosquitto import CONFIGURATION, write_files
@@ -58,6 +59,7 @@ def command(
     tls = Tls(certificate, key) if certificate and key else None
     listener = Listener(host, (8883 if tls else 1883) if port is None else port, tls)
     listener.check()
+    fleet = DEFAULT_FLEET if fleet is None else fleet
     with blaming_protocols():
         robots = [robot.id for robot in load_scenario(scenario).robots]
     accounts.enrol(credentials, fleet, robots, [*accounts.GUESTS, *(guest or ())])

@@ -1,0 +1,55 @@
+"""The health check of the world's and the fleet's containers: python -m peerwatch.cli.health
+
+It logs in with an account that the container holds. The world is well while its roster comes, and the robots while
+that roster has one of them as a member that is not lost.
+"""
+
+import asyncio
+import os
+import sys
+from pathlib import Path
+
+from peerwatch.errors import InputError, PeerwatchError, RunError
+from peerwatch.fleet import accounts, running
+from peerwatch.fleet.access import Access
+from peerwatch.fleet.address import Address
+from peerwatch.fleet.connection import Connection
+from peerwatch.society import topics
+from peerwatch.society.messages import Roster
+from peerwatch.wire import unpack
+
+_PATIENCE = 5.0  # seconds; the world repeats its roster several times in that
+
+
+async def _check(access: Access, held: list[accounts.Account]) -> None:
+    arrived, topic = asyncio.Event(), topics.BY_MODEL[Roster].pattern
+    async with Connection(access, held[0].role, arrived.set, held[0].robot, [topic]) as connection:
+        try:
+            async with asyncio.timeout(_PATIENCE):
+                while (raw := next(connection.take(), None)) is None:
+                    arrived.clear()
+                    await arrived.wait()
+        except TimeoutError:
+            raise RunError(f"the world of {access} is silent") from None
+    members = unpack(Roster, raw.payload, topics.MAX_BROADCAST).members
+    robots = {account.robot for account in held if account.role == "robot"}
+    if robots and all(members[robot].lost for robot in robots & members.keys()):
+        raise RunError(f"none of these robots drives in {access}")
+
+
+def main() -> None:
+    try:
+        folder = Path(os.environ["PEERWATCH_CREDENTIALS"])
+        ca = Path(os.environ["PEERWATCH_CA"]) if "PEERWATCH_CA" in os.environ else None
+        access = Access.to(Address.parse(os.environ["PEERWATCH_BROKER"], ca), os.environ.get("PEERWATCH_FLEET"), folder)
+        if not (held := [account for account in accounts.passwords(folder) if account.fleet == access.fleet]):
+            raise InputError(f"{folder}: holds no account of {access}")
+        running.run(_check(access, held))
+    except KeyError as name:
+        sys.exit(f"unhealthy: {name} is not set")
+    except PeerwatchError as error:
+        sys.exit(f"unhealthy: {error}")
+
+
+if __name__ == "__main__":
+    main()

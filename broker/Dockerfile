@@ -1,0 +1,7 @@
+# Mosquitto for a fleet. It expects `passwords` and `acl` in /access, where `peerwatch broker --mosquitto` writes them.
+
+FROM eclipse-mosquitto:2.0
+COPY mosquitto.conf /mosquitto/config/mosquitto.conf
+USER 1883:1883
+ENTRYPOINT ["mosquitto"]
+CMD ["-c", "/mosquitto/config/mosquitto.conf"]

@@ -1,0 +1,88 @@
+"""mqtts://, on both brokers, with certificates from an authority that the tests make."""
+
+import re
+import socket
+import subprocess
+from contextlib import ExitStack, suppress
+
+import pytest
+import trustme
+from tests.integration.brokers import KINDS, PATIENCE, private_broker
+from tests.support import PEERWATCH, peerwatch
+
+from peerwatch.fleet.listener import Tls
+from peerwatch.society.scenario_file import load_scenario
+
+ROBOTS = [robot.id for robot in load_scenario("hog-chain").robots]
+
+
+def certify(folder, name):
+    authority = trustme.CA()
+    issued, tls = authority.issue_cert(name), Tls(folder / "broker.pem", folder / "broker.key")
+    authority.cert_pem.write_to_path(folder / "ca.pem")
+    issued.cert_chain_pems[0].write_to_path(tls.certificate)
+    issued.private_key_pem.write_to_path(tls.key)
+    return tls
+
+
+@pytest.fixture(scope="module", params=KINDS)
+def broker(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tls")
+    trustme.CA().cert_pem.write_to_path(folder / "other.pem")
+    with private_broker(request.param, folder, {"main": ROBOTS}, certify(folder, "127.0.0.1")) as running:
+        yield running
+
+
+def use(broker, *command, host="127.0.0.1", status=0):
+    url = f"mqtts://{host}:{broker.address.port}"
+    return peerwatch(
+        *command, "--broker", url, "--credentials", "credentials", cwd=broker.credentials.parent, status=status
+    )
+
+
+def test_a_fleet_runs_over_tls(broker):
+    assert "car 1 stayed in lane 1" in use(broker, "run", "hog-chain", "--periods", 3, "--ca", "ca.pem").stdout
+
+
+@pytest.mark.parametrize(
+    ("authority", "host", "cause"),
+    [
+        ([], "127.0.0.1", "issuer"),
+        (["--ca", "other.pem"], "127.0.0.1", "issuer"),
+        (["--ca", "ca.pem"], "localhost", "mismatch"),
+    ],
+)
+def test_a_broker_that_cannot_prove_its_name_is_not_trusted(broker, authority, host, cause):
+    last = use(broker, "watch", *authority, host=host, status=1).stderr.splitlines()[-1]
+    assert re.search(f"the certificate of the broker at mqtts://{host}:.* is not trusted.*{cause}", last)
+
+
+def test_a_broker_with_tls_takes_no_client_without(broker):
+    connect, connack = b"\x10\x0d\x00\x04MQTT\x04\x02\x00\x3c\x00\x01x", b"\x20"
+    with socket.create_connection(("127.0.0.1", broker.address.port), PATIENCE) as plain, suppress(ConnectionError):
+        plain.sendall(connect)
+        assert plain.recv(1) != connack
+
+
+def test_the_parts_run_apart_over_tls_each_with_its_own_passwords(tmp_path):
+    """As docs/compose.md has it, for hosts with no Docker."""
+    certify(tmp_path, "127.0.0.1")
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            process = subprocess.Popen([*PEERWATCH, *arguments], cwd=tmp_path, stdout=subprocess.PIPE, text=True)
+            stack.enter_context(process)
+            stack.callback(process.kill)
+            return process
+
+        server = start("broker", "hog-chain", "--port", "0", "--certificate", "broker.pem", "--key", "broker.key")
+        url = next(found[0] for line in server.stdout if (found := re.search(r"mqtts://[\d.:]+", line)))
+        common = "hog-chain", "--broker", url, "--ca", "ca.pem", "--credentials"
+        parts = [
+            start("world", *common, "credentials/world", "--periods", "3"),
+            start("fleet", *common, "credentials/robots", "--only", ",".join(ROBOTS[1:])),
+            start("robot", *common, "credentials/robots", "--id", ROBOTS[0]),
+        ]
+        for part in parts:
+            assert "car 1 stayed in lane 1" in part.communicate(timeout=2 * PATIENCE)[0]
+            assert part.returncode == 0

@@ -1,23 +1,39 @@
 """Pydantic models as msgpack bytes."""
 
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import msgpack
-from pydantic import BaseModel, ConfigDict, Field, StringConstraints, TypeAdapter, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, GetCoreSchemaHandler, StringConstraints, TypeAdapter, ValidationError
 
 from peerwatch.errors import BadMessage
 
 MAX_PAYLOAD = 1 << 20
+MAX_ITEMS = 16_384  # maps and arrays in what a robot sends, and entries in each
 
 RobotId = Annotated[str, StringConstraints(pattern=r"^\w[\w.\-]*$", max_length=64)]
 Count = Annotated[int, Field(ge=0, lt=1 << 53)]
 _ID = TypeAdapter(RobotId)
 
 
+def _fail_fast(schema: object) -> None:
+    """Else pydantic describes every bad item of a sequence, which can take gigabytes for one message."""
+    if isinstance(schema, dict):
+        if schema.get("type") == "tuple":
+            schema["fail_fast"] = True
+        schema = list(schema.values())
+    for part in schema if isinstance(schema, list) else ():
+        _fail_fast(part)
+
+
 class Packed(BaseModel):
     """Base of all that travels. Unknown fields are ignored, so a later release can add some."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, ser_json_bytes="base64", val_json_bytes="base64")
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: type[BaseModel], handler: GetCoreSchemaHandler, /) -> Any:
+        _fail_fast(schema := handler(source))
+        return schema
 
 
 P = TypeVar("P", bound=Packed)
@@ -49,10 +65,14 @@ def pack(model: Packed) -> bytes:
 
 
 def unpack(kind: type[P], payload: bytes, limit: int = MAX_PAYLOAD) -> P:
+    """Raises BadMessage. Another `limit` is for a trusted writer, whose items are not counted."""
     if len(payload) > limit:
         raise BadMessage("oversized")
     try:
-        fields = msgpack.unpackb(payload, use_list=False, max_ext_len=0)
+        if len(payload) > MAX_ITEMS and limit == MAX_PAYLOAD:
+            fields = _counted(payload)
+        else:
+            fields = msgpack.unpackb(payload, use_list=False, max_ext_len=0)
     except (ValueError, TypeError, msgpack.UnpackException):
         raise BadMessage("malformed") from None
     try:
@@ -60,6 +80,20 @@ def unpack(kind: type[P], payload: bytes, limit: int = MAX_PAYLOAD) -> P:
     except ValidationError as error:
         other_version = isinstance(fields, dict) and "v" in kind.model_fields and fields.get("v", 1) != 1
         raise BadMessage("wrong version" if other_version else "invalid") from error
+
+
+def _counted(payload: bytes) -> Any:
+    """An empty map is one byte on the wire, and far more in time and memory."""
+    left = MAX_ITEMS
+
+    def count(item: object) -> object:
+        nonlocal left
+        if (left := left - 1) < 0:
+            raise BadMessage("oversized")
+        return item
+
+    limits = {"max_array_len": MAX_ITEMS, "max_map_len": MAX_ITEMS, "max_ext_len": 0}
+    return msgpack.unpackb(payload, use_list=False, object_hook=count, list_hook=count, **limits)
 
 
 def is_id(text: str) -> bool:

@@ -1,0 +1,78 @@
+"""The reader's limits, as docs/topics.md states them."""
+
+import tracemalloc
+
+import msgpack
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from peerwatch.errors import BadMessage
+from peerwatch.society.messages import Link, Truth, Verdicts
+from peerwatch.society.topics import BY_KIND, MAX_BROADCAST, decode
+from peerwatch.wire import MAX_ITEMS, MAX_PAYLOAD, unpack
+
+LINK = {"sender": "1", "receiver": "2", "period": 0, "round": 1}
+
+
+def link_with(packed):
+    """With a field that no release knows, which holds these bytes."""
+    return msgpack.packb({**LINK, "later": None})[:-1] + packed
+
+
+def cause(payload, kind=Link):
+    try:
+        unpack(kind, payload)
+    except BadMessage as error:
+        return error.cause
+    return None
+
+
+def test_a_payload_may_fill_its_limit_and_no_more():
+    room = MAX_PAYLOAD - len(link_with(b"")) - 5
+    assert [cause(link_with(msgpack.packb(bytes(size)))) for size in (room, room + 1)] == [None, "oversized"]
+
+
+def test_nesting_stops_at_1024():
+    assert [cause(link_with(b"\x91" * (depth - 1) + b"\0")) for depth in (1024, 1025)] == [None, "malformed"]
+
+
+def test_maps_and_arrays_are_limited_in_number_and_in_length():
+    assert [cause(link_with(msgpack.packb([{}] * (MAX_ITEMS - n)))) for n in (2, 1)] == [None, "oversized"]
+    assert [cause(link_with(msgpack.packb([0] * (MAX_ITEMS + n)))) for n in (0, 1)] == [None, "malformed"]
+
+
+def test_the_world_may_say_more_than_a_robot():
+    payload = msgpack.packb({"period": 0, "robots": [], "later": [{}] * 2 * MAX_ITEMS})
+    assert unpack(Truth, payload, MAX_BROADCAST).period == 0
+
+
+def test_an_extension_type_is_refused():
+    assert cause(link_with(msgpack.packb(msgpack.ExtType(5, b"x")))) == "malformed"
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"judgements": [{}] * 1_000_000},
+        {"later": [[{}] * 1000] * 1000},
+        {"charges": [{"target": "1", "reason": {"witnesses": [0] * 16_000}}] * 60},
+    ],
+)
+def test_a_megabyte_of_tiny_items_takes_little_memory_and_one_error(fields):
+    payload = msgpack.packb({"robot": "1", "period": 0, **fields})
+    assert 0.9 * MAX_PAYLOAD < len(payload) < MAX_PAYLOAD
+    tracemalloc.start()
+    try:
+        with pytest.raises(BadMessage) as refusal:
+            unpack(Verdicts, payload)
+        assert tracemalloc.get_traced_memory()[1] < 20 * MAX_PAYLOAD
+    finally:
+        tracemalloc.stop()
+    assert refusal.value.__cause__ is None or refusal.value.__cause__.error_count() == 1
+
+
+@given(st.sampled_from(list(BY_KIND)), st.binary(max_size=40))
+def test_arbitrary_bytes_are_refused_on_every_topic(kind, payload):
+    with pytest.raises(BadMessage):
+        decode(f"{kind}/1/2/3", payload)

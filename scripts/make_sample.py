@@ -30,7 +30,9 @@ CAST: dict[str, tuple[float, Course, Course, tuple[float, float]]] = {
     "5": (160, 1, 24, CAR),
     "speeder": (290, ramp(10, 13, 1, 0), ramp(2, 8, 25, 32), CAR),
     "tailgater": (122, 0, ramp(5, 45, 24, 24.8), CAR),
-    "braker": (45, 0, ramp(15, 16, 24, 20), CAR),
+    "6": (112, 2, 24, CAR),
+    "7": (45, 0, 24, CAR),
+    "braker": (100, 1, ramp(15, 16, 24, 20), CAR),
     "cutter": (57, ramp(3, 6, 1, 0), 19, CAR),
 }
 

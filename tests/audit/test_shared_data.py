@@ -1,0 +1,54 @@
+"""The outside recordings, against values from a separate implementation."""
+
+import gzip
+
+import pytest
+from tests.audit.recordings import audit, samples, save
+from tests.support import shared
+
+HOGS = {f"car.{n}" for n in (33, 65, 74, 127, 135, 151, 153, 163)}
+HOGS |= {f"hog.{n}" for n in (0, 7, 12, 13, 14, 16, 17, 20, 21, 22, 25, 26)}
+BORDERLINE = {"car.84", "car.129"}
+
+
+def test_sumo_all_seeing_gives_the_right_values():
+    replay, _ = audit(shared("data/sumo/fcd.csv.gz"), net=shared("data/sumo/road.net.xml"))
+    assert (len(replay.traffic.tracks.ends), replay.traffic.tracks.count) == (200, 93_948)
+    assert replay.all_seeing.offenders["speed-limit"] == {f"speeder.{n}" for n in range(6)}
+    assert replay.all_seeing.offenders["keep-right"] - BORDERLINE == HOGS
+
+
+def test_sumo_xml_and_csv_hold_the_same_samples():
+    xml, csv = (
+        samples(shared(f"data/sumo/fcd.{kind}.gz"), net=shared("data/sumo/road.net.xml")) for kind in ("xml", "csv")
+    )
+    assert xml == csv
+
+
+def test_sumo_vehicles_together_prove_hogs_that_none_proves_alone(tmp_path):
+    """On the first 90 s; the benchmark audits all of it."""
+    header, *lines = gzip.decompress(shared("data/sumo/fcd.csv.gz").read_bytes()).decode().splitlines(keepends=True)
+    path = save(tmp_path, "".join([header, *(line for line in lines if float(line.split(";")[0]) <= 90)]))
+    replay, _ = audit(path, [1], net=shared("data/sumo/road.net.xml"))
+    [share] = replay.shares
+    assert share.alone.offenders["keep-right"] < share.together.offenders["keep-right"] <= HOGS
+    assert "car.33" in share.together.offenders["keep-right"]
+
+
+@pytest.mark.parametrize(
+    ("name", "cars", "states", "last", "tailgaters", "cutters"),
+    [
+        ("6_1", 29, 1750, 80, 5, 2),
+        ("24_2", 52, 4236, 129, 2, 1),
+        ("4_1", 22, 1271, 100, 1, 0),
+        ("3_3", 12, 384, 31, 1, 1),
+    ],
+)
+def test_us101_gives_the_listed_counts_and_the_documented_results(name, cars, states, last, tailgaters, cutters):
+    pytest.importorskip("commonroad")
+    replay, _ = audit(shared(f"data/us101/USA_US101-{name}_T-1.xml"), [0.3, 1])
+    tracks, guilty = replay.traffic.tracks, replay.all_seeing.offenders
+    assert (len(tracks.ends), tracks.count, round(tracks.end * 10)) == (cars, states, last)
+    assert [len(guilty[rule]) for rule in ("needless-braking", "tailgating", "cut-in")] == [0, tailgaters, cutters]
+    assert replay.shares[1].together.offenders == guilty
+    assert all(replay.shares[0].together.offenders[rule] <= guilty[rule] for rule in guilty)

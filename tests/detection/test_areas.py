@@ -17,6 +17,10 @@ def ring(*points):
     return struct.pack(f"<BIII{2 * len(points)}d", 1, 3, 1, len(points), *(value for p in points for value in p))
 
 
+def collection(*parts, count=None):
+    return struct.pack("<BII", 1, 7, len(parts) if count is None else count) + b"".join(parts)
+
+
 BAD = {
     "no bytes": b"",
     "text": b"POLYGON ((0 0, 1 0, 1 1, 0 0))",
@@ -36,6 +40,17 @@ BAD = {
     "four billion polygons": struct.pack("<BII", 1, 6, 2**32 - 1),
     "deep nesting": struct.pack("<BII", 1, 7, 1) * 3000 + SQUARE.wkb,
     "a line in a collection": shapely.GeometryCollection([SQUARE, shapely.LineString([(2, 2), (3, 3)])]).wkb,
+    "an empty collection": collection(),
+    "a collection cut short": collection(SQUARE.wkb, SQUARE.wkb)[:-1],
+    "a collection with trailing bytes": collection(SQUARE.wkb, SQUARE.wkb, count=1),
+    "a collection of four billion": collection(SQUARE.wkb, count=2**32 - 1),
+    "a collection of too many": collection(*[SQUARE.wkb] * 300),
+    "an open ring in a collection": collection(ring((0, 0), (1, 0), (1, 1), (0, 1))),
+    "two points in a collection": collection(ring((0, 0), (0, 0))),
+    "not a number in a collection": collection(ring((0, 0), (1, 0), (math.nan, 1), (0, 0))),
+    "too far in a collection": collection(ring((0, 0), (1e200, 0), (1e200, 1e200), (0, 0))),
+    "too many corners in a collection": collection(shapely.Point(0, 0).buffer(1).wkb),
+    "a hole in a collection": collection(SQUARE.difference(shapely.box(0.2, 0.2, 0.4, 0.4)).wkb),
     "too large": shapely.Point(0, 0).buffer(1, quad_segs=MAX_WKB // 60).wkb,
 }
 
@@ -43,7 +58,7 @@ BAD = {
 @pytest.mark.parametrize("name", BAD)
 def test_bad_geometry_is_refused(name):
     with pytest.raises(BadMessage, match="bad geometry"):
-        _ = Area(BAD[name]).shape
+        Area.read(BAD[name])
 
 
 @pytest.mark.parametrize(
@@ -53,6 +68,24 @@ def test_bad_geometry_is_refused(name):
 )
 def test_area_comes_back_from_its_bytes(shape):
     assert Area(Area.of(shape).wkb).shape.equals(shape)
+
+
+@pytest.mark.parametrize(
+    "points",
+    [
+        [(0, 0)] * 4,
+        [(0, 0), (1, 1), (2, 2), (0, 0)],
+        [(0, 0), (1, 1), (1, 0), (0, 1), (0, 0)],
+        [(0, 0), (0, 1), (1, 0), (0, 0)],
+    ],
+    ids=["a point", "a line", "a bow tie", "clockwise"],
+)
+def test_collection_whose_ring_is_not_convex_can_still_be_measured(points):
+    area = Area.read(collection(ring(*points)))
+    assert area.shape.is_valid
+    assert area.shape.geom_type in ("Polygon", "MultiPolygon")
+    for elsewhere in (Area.of(shapely.box(5, 5, 6, 6)), Area.read(collection(shapely.box(5, 5, 6, 6).wkb))):
+        assert is_empty(frozenset({area, elsewhere}))
 
 
 def test_damaged_bytes_are_refused_or_give_an_area_that_can_be_used():

@@ -1,8 +1,11 @@
 """One monitor, fed by hand: what its belief carries, and where it is sure."""
 
+from dataclasses import replace
+
 import pytest
 from tests.fleets import TRACKER
 
+from peerwatch import Control, Feedback, Mode, Ramp
 from peerwatch.detection.areas import EMPTY, WHOLE
 from peerwatch.detection.monitor import Monitor, Scene
 from peerwatch.detection.sight import Sight
@@ -108,3 +111,21 @@ def test_target_whose_state_makes_a_law_diverge_still_gets_evidence(noise):
     # A faulty robot can work its reported speed down to this, a period's limit at a time.
     reversing = State(100, 5, 0.01, -1e5)
     assert evidence(monitor(noise), 0, reversing, reversing) is not None
+
+
+@pytest.mark.parametrize("noise", [EXACT, NOISE], ids=["exact", "noisy"])
+@pytest.mark.parametrize(
+    "law",
+    [lambda me, p: Control(Ramp(-1 / me.speed, 0.0)), lambda me, p: Control(Feedback(lambda now: -1 / now.speed))],
+    ids=["at once", "on the way"],
+)
+def test_law_may_divide_by_a_speed_that_its_conditions_keep_above_zero(law, noise):
+    guarded = replace(
+        protocol,
+        conditions={"moving": lambda me, p: me.speed > 1},
+        modes={"WAIT": Mode(lambda me, p: Control()), "EASE": Mode(law)},
+        table=[("WAIT, EASE", "moving", "EASE"), ("WAIT, EASE", "not moving", "WAIT")],
+    )
+    parked, subjects = State(0, 1.75, 0, 0), {"t": Subject(conduct_of(guarded, Car()))}
+    scene = Scene(0, START, {"t": parked}, Sight(START.x, START.y, 200.0, [], []))
+    assert monitor(noise).judge(scene, {"t": parked}, subjects)["t"].evidence.verdict() == "cooperative"

@@ -1,6 +1,7 @@
 """Sight against a ray test that shares no geometry with it."""
 
 import math
+from collections import Counter
 from itertools import pairwise, product
 from random import Random
 
@@ -10,6 +11,7 @@ import shapely
 from shapely import affinity
 from tests.fleets import TRACKER, aimed_fleet, error_at_the_bounds, messages_of
 
+from peerwatch.detection.areas import NOWHERE, Area, is_empty
 from peerwatch.detection.sight import Sight
 from peerwatch.model.figures import Block, Slab, Wedge, body
 from peerwatch.model.state import Margins, State
@@ -186,3 +188,68 @@ def test_own_region_that_is_inside_out_adds_nothing_to_the_view(seen_by, region)
     sight, eye = sight_of((0, 0), 5, [], own=[region]), np.zeros(2)
     assert not sight.detects(8, 0.1)
     assert not seen_by(sight, eye, 5, np.array([(8, 0.1)])).any()
+
+
+def strip_near(random, eye, radius):
+    """A stretch of lane, often with an edge through the eye, on the limit of sight, or on another's edge."""
+    left = eye[0] + random.choice([0, -15, -45, radius, -radius, random.uniform(-2, 1) * radius])
+    bottom = eye[1] + random.choice([0, -1.75, 1.75, -3.5, -5.25, radius, random.uniform(-1.2, 1) * radius])
+    return Block(*map(float, (left, bottom, left + random.choice([15, 30, 45]), bottom + random.choice([3.5, 7]))))
+
+
+@pytest.mark.parametrize("noise", [Margins(), NOISE], ids=["exact", "noisy"])
+def test_quick_cut_hides_all_that_no_ray_reaches_and_hardly_more_than_the_general_one(noise):
+    outcomes = Counter()
+    for seed in range(150):
+        eye, radius, poses, _ = layout(seed)
+        random = Random(seed)
+        radius = random.choice([radius, radius, radius, 0.0, 0.5, 2.0, 1e4])
+        own = [strip_near(random, eye, min(radius, 40)) for _ in range(random.choice([0, 1, 4]))]
+        reported = [(*error_at_the_bounds(random, State(*pose[:3], 0), noise)[:3], *pose[3:]) for pose in poses]
+        sight = sight_of(eye, radius, reported, own, noise)
+        for _ in range(4):
+            block, growth = strip_near(random, eye, min(radius, 40)), random.choice([0, 0, 0.3])
+            cut, outline = sight.cut([(block, growth)]), block.outer(growth)
+            outcomes["no answer" if cut is None else "empty" if cut is NOWHERE else "some"] += 1
+            if cut is None:
+                continue
+            quick, general = Area.read(cut.wkb).shape, sight.hidden(outline)
+            points = np.random.default_rng(seed).uniform(outline.bounds[:2], outline.bounds[2:], (100, 2))
+            seen = rays_reach(eye, radius, poses, points)
+            seen |= shapely.intersects_xy(shapely.union_all([shapely.box(*region) for region in own]), *points.T)
+            assert shapely.intersects_xy(quick, *points[~seen].T).all(), f"seed {seed}"
+            # The two stand in for the circle with different chords.
+            chords = shapely.Point(eye).buffer(radius * 1.001, 128) - shapely.Point(eye).buffer(radius * 0.999, 128)
+            assert ((quick ^ general) - chords).area < 1e-4, f"seed {seed}"
+    assert min(outcomes["empty"], outcomes["some"]) > outcomes["no answer"]
+
+
+@pytest.mark.parametrize("origin", [0.0, 9e7 + 0.3])
+def test_robot_that_is_just_too_well_hidden_to_detect_is_in_the_cut_even_in_a_regions_corner(origin):
+    checked = 0
+    for seed in range(60):
+        eye, radius, poses, points = layout(seed)
+        shift, random = origin - eye[0], Random(seed)
+        sight = sight_of((origin, eye[1]), radius, [(pose[0] + shift, *pose[1:]) for pose in poses])
+        for x, y in (points + np.array([shift, 0])).tolist():
+            if not sight.detects(x, y):
+                (left, right), (bottom, top) = (
+                    sorted((v, v + random.choice([-1, 1]) * size)) for v, size in ((x, 0.01), (y, 3.5))
+                )
+                cut = sight.cut([(Block(left, bottom, right, top), 0.0)])
+                if cut is not None:
+                    checked += 1
+                    assert cut is not NOWHERE, f"seed {seed}"
+                    corner = Area.of_convex(
+                        [[(-0.002, -0.002), (0.002, -0.002), (0.002, 0.002), (-0.002, 0.002)]], x, y
+                    )
+                    assert not is_empty(frozenset({cut, corner})), f"seed {seed}"
+    assert checked > 500
+
+
+@pytest.mark.parametrize("figure", [Wedge(1, 0, 4, 0, 2), Slab(1, 0, 0.5, Block(0, -1, 4, 1))])
+def test_region_that_turns_is_cut_quickly_only_when_it_is_plainly_in_view(figure):
+    assert sight_of((0, 0), 6, []).cut([(figure, 0.0)]) is NOWHERE
+    assert sight_of((0, 0), 6, []).cut([(figure, 1.1)]) is None
+    assert sight_of((0, 0), 4.9, []).cut([(figure, 0.0)]) is None
+    assert sight_of((0, 0), 6, [(2, 1, 0, 1.2, 0.8)]).cut([(figure, 0.0)]) is None

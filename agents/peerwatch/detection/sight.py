@@ -128,7 +128,7 @@ class Sight:
         """Convex pieces, which may overlap, that make up what is out of range or in shadow."""
         left, bottom, right, top = block
         corners = [(left, bottom), (right, bottom), (right, top), (left, top)]
-        if self._shadows is None or -block.depth(0.0, 0.0) >= self.radius:
+        if self._shadows is None or max(-block.depth(0.0, 0.0), 0.0) >= self.radius:
             return [corners]
         pieces = [clip(corners, (plane,)) for plane in _out_of_range(block, self.radius)]
         for _, within, behind in self._shadows:

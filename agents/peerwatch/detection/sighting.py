@@ -134,7 +134,10 @@ class ExactSighting(Sighting):
     def rival_moves(self) -> frozenset[int]:
         return self._rival_moves
 
-    def _fits(self, mode: int, control: Control) -> bool:
+    def _fits(self, mode: int, control: Control | None) -> bool:
+        """What cannot be predicted cannot be ruled out."""
+        if control is None:
+            return True
         start, end, tolerance = self.start, self.end, self._tolerance
         if not closed_loop(control.speed):  # most modes fail here, before any integration
             if abs(control.speed.after(start.speed, self._period) - end.speed) > tolerance.speed:
@@ -144,7 +147,7 @@ class ExactSighting(Sighting):
                 return False
         try:
             predicted = self.target.conduct.advance(start, mode, self._period)
-        except Diverges:  # what cannot be predicted cannot be ruled out
+        except (Diverges, ArithmeticError, ValueError):
             return True
         return (
             math.hypot(predicted.x - end.x, predicted.y - end.y) <= tolerance.position

@@ -44,10 +44,16 @@ class Conduct:
                 found |= 1 << bit
         return found
 
-    def controls(self, state: State) -> list[Control]:
-        """For each mode."""
+    def controls(self, state: State) -> list[Control | None]:
+        """For each mode. None where a law is undefined, as it may be in a state that its events rule out."""
         me = _me(state, self.lane(state))
-        return [law(me, self.parameters) for law in self.laws]
+        found: list[Control | None] = []
+        for law in self.laws:
+            try:
+                found.append(law(me, self.parameters))
+            except (ArithmeticError, ValueError):
+                found.append(None)
+        return found
 
     def advance(self, state: State, mode: int, duration: float) -> State:
         return _advance(self, state, mode, duration)

@@ -13,8 +13,8 @@ import psutil
 
 from peerwatch import Attack, Fleet, load_scenario
 
-_CROWD = {"count": 4, "spacing": 60.0, "vary": {"max_speed": [14.0, 18.0]}}
-_SMALL = {"robots": None, "crowd": _CROWD, "seed": 1, "sensing.range": 130.0, "stage.x": [0.0, 240.0]}
+_CROWD = {"count": 3, "spacing": 60.0, "vary": {"max_speed": [14.0, 18.0]}}
+_SMALL = {"robots": None, "crowd": _CROWD, "seed": 1, "network.rounds": 1, "stage.x": [0.0, 180.0]}
 _SAMPLES = 10
 
 

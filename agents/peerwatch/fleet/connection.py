@@ -14,6 +14,7 @@ from peerwatch.errors import PeerwatchError, RunError
 from peerwatch.fleet.access import Access
 from peerwatch.fleet.address import client_id
 from peerwatch.fleet.inbox import Inbox
+from peerwatch.fleet.outlet import Outlet
 from peerwatch.society import topics
 from peerwatch.society.messages import Message
 from peerwatch.society.topics import Raw, Role
@@ -43,6 +44,7 @@ class Connection:
         self._filters = [(self._prefix + each, 0) for each in filters or topics.readable(role, robot)]
         self._tls, self._ring = self._address.tls_context(), ring
         self._client: aiomqtt.Client | None = None
+        self._outlet: Outlet | None = None
         self._arrivals = 0
 
     async def __aenter__(self) -> Self:
@@ -71,15 +73,15 @@ class Connection:
 
     @property
     def is_flushed(self) -> bool:
-        return self._client is None or not _paho(self._client).want_write()
+        return self._outlet is None or self._outlet.is_flushed
 
     def send(self, messages: Iterable[Message]) -> None:
         for message in messages:
             self.send_raw(topics.topic_of(message), pack(message))
 
     def send_raw(self, topic: str, payload: bytes) -> None:
-        if self._client is not None:
-            _paho(self._client).publish(self._prefix + topic, payload)
+        if self._outlet is not None:
+            self._outlet.publish(self._prefix + topic, payload)
 
     def take(self) -> Iterator[Raw]:
         """What has arrived, without the fleet's prefix. Raises RunError once the broker is given up."""
@@ -132,7 +134,7 @@ class Connection:
             socket_options=[_NO_DELAY],
         )
         paho = _paho(client)
-        paho.on_message, paho.on_publish = self._arrive, None
+        paho.on_message = self._arrive
         paho.disable_logger()
         try:
             async with client:
@@ -140,14 +142,14 @@ class Connection:
                 for (name, _), code in zip(self._filters, codes, strict=False):
                     if getattr(code, "is_failure", False):
                         raise RunError(f"the broker at {address.url} does not let {self._account} read {name}")
-                self._client, self.sessions = client, self.sessions + 1
+                self._client, self._outlet, self.sessions = client, Outlet(paho), self.sessions + 1
                 if not self._subscribed.done():
                     self._subscribed.set_result(None)
                 self._ring()
                 async for _ in client.messages:  # they go to `_arrive`; this only raises when the connection ends
                     pass
         finally:
-            self._client = None
+            self._client = self._outlet = None
             _close(paho)
 
     def _arrive(self, _client: object, _data: object, message: Any) -> None:

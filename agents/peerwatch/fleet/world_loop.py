@@ -20,6 +20,7 @@ from peerwatch.wire import pack, unpack
 _LAST_STEPS = 2.0  # seconds that a run which is stopped has to end in good order
 _GRACE = 4 * LONGEST_RETRY  # after an outage, for the robots to find the broker again
 _REPORT_EVERY = 2.0
+_STANDSTILL = 3  # heartbeats
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class WorldLoop:
         self._roster: tuple[Roster | None, bytes] = None, b""
         self._next_beat = self._next_report = self._next_step = 0.0
         self._give_up = math.inf
-        self._sessions, self._allowed, self._remind_at = 2, 0, 0
+        self._sessions, self._allowed, self._remind_at, self._outstanding = 2, 0, 0, 0
         self._restart_deadline()
 
     def stop(self) -> None:
@@ -141,8 +142,12 @@ class WorldLoop:
             elif now >= self._next_report:
                 self._next_report = now + _REPORT_EVERY
                 self._wire.send([host.report])
-        if (waited := self._waited) >= self._remind_at:
-            self._remind_at = waited + min(waited, self._allowed // 5)  # backs off, as a busy fleet is the usual cause
+        # Reminders add to the load, and a busy machine is the usual cause of delay. So they wait for a standstill.
+        waited = self._waited
+        if host.outstanding != self._outstanding and waited < self._allowed // 4:
+            self._outstanding, self._remind_at = host.outstanding, waited + _STANDSTILL
+        if waited >= self._remind_at:
+            self._remind_at = waited + min(waited, self._allowed // 5)
             self._wire.send(host.reminders())
 
     @property
@@ -150,7 +155,7 @@ class WorldLoop:
         return min(self._ears[0].beats, self._ears[1].beats)
 
     def _restart_deadline(self, grace: float = 0.0) -> None:
-        self._allowed, self._remind_at = math.ceil((self._plan.deadline + grace) / self._beat), 3
+        self._allowed, self._remind_at = math.ceil((self._plan.deadline + grace) / self._beat), _STANDSTILL
         for ear in self._ears:
             ear.beats = 0
 

@@ -68,7 +68,12 @@ class Host:
     def is_ready(self) -> bool:
         if self.world.period < 0:
             return self.world.membership.is_gathered()
-        return not self.world.waiting and not self._awaited
+        return not self.outstanding
+
+    @property
+    def outstanding(self) -> int:
+        """How many answers this step still lacks."""
+        return len(self.world.waiting) + len(self._awaited)
 
     @property
     def has_ended(self) -> bool:

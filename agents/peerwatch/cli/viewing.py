@@ -14,12 +14,13 @@ from peerwatch.errors import PeerwatchError
 from peerwatch.fleet import running
 from peerwatch.fleet.access import Access
 from peerwatch.fleet.observer import observe
+from peerwatch.fleet.pulse import ROSTER
 from peerwatch.viewer.live import GONE_AFTER, Listener
 from peerwatch.viewer.replay import Replay
 from peerwatch.viewer.server import listen, serving
 
 LOOPBACK = "127.0.0.1"
-_RETRY = 0.5  # seconds
+_RETRY, _PATIENCE = 0.25, 30.0  # seconds
 
 Finder = Callable[[], Access]
 """Finds a running fleet, or raises PeerwatchError. It is asked again whenever the fleet is gone."""
@@ -81,10 +82,15 @@ async def _follow(source: Access | Finder, listener: Listener) -> NoReturn:
     while True:
         try:
             access = source if isinstance(source, Access) else source()
-            async with aclosing(observe(access, GONE_AFTER)) as traffic:
+            # An observer waits out a broker's outage for ever, but the fleet may come back on another broker.
+            async with asyncio.timeout(2 * _PATIENCE) as silence, aclosing(observe(access, _PATIENCE)) as traffic:
                 async for raw in traffic:
                     listener.hear(*raw)
-                    told = ""
+                    if raw.topic == ROSTER:
+                        silence.reschedule(asyncio.get_running_loop().time() + GONE_AFTER)
+                        told = ""
+        except TimeoutError:
+            continue
         except PeerwatchError as error:
             if told != str(error) and not isinstance(source, Access):
                 print(f"Waiting: {(told := str(error))}", file=sys.stderr)

@@ -1,8 +1,7 @@
 """A results folder, written as the run goes so that a killed run leaves readable files."""
 
 import json
-import shutil
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -15,21 +14,24 @@ from peerwatch.society.messages import Alert, Link, Message, Report, Roster, Tru
 from peerwatch.society.scenario import Scenario
 
 FORMAT = 1
-_RUN_FILES = ("trace.csv", "verdicts.csv", "report.json", "fleet.json", FILE_NAME, "keys.json", "violations.csv")
 _CERTIFICATES = "certificates"
+_RESULTS = (
+    *("trace.csv", "verdicts.csv", "report.json", "fleet.json", FILE_NAME, "keys.json"),
+    *(f"{_CERTIFICATES}/*-period-*.json", "violations.csv", "shares.png"),
+)
 
 
 def prepare(folder: Path, overwrite: bool) -> None:
     """Makes the folder. Earlier results in it are removed only when asked; other files are never touched."""
     try:
-        earlier = [name for name in (*_RUN_FILES, _CERTIFICATES) if (folder / name).exists()]
+        earlier = [file for pattern in _RESULTS for file in folder.glob(pattern)]
         if earlier and not overwrite:
-            raise InputError(f"{folder}: already holds results ({earlier[0]}); choose another or pass --overwrite")
-        for name in earlier:
-            if name == _CERTIFICATES:
-                shutil.rmtree(folder / name)
-            else:
-                (folder / name).unlink()
+            raise InputError(f"{folder}: already holds results ({earlier[0].name}); choose another or pass --overwrite")
+        for file in earlier:
+            file.unlink()
+            if file.parent != folder:
+                with suppress(OSError):  # unless it holds other files
+                    file.parent.rmdir()
         folder.mkdir(parents=True, exist_ok=True)
         write_report(folder, Report())
     except OSError as error:

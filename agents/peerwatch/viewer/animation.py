@@ -5,8 +5,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
+from numpy.typing import NDArray
 from PIL import Image
 
 from peerwatch.errors import InputError
@@ -15,7 +17,7 @@ from peerwatch.viewer.moment import judged_periods
 from peerwatch.viewer.panel import Panel, window_on
 from peerwatch.viewer.sheet import Sheet, styled
 
-_DPI = 96
+_DPI = 120
 _TWEENS = 16  # pictures in which a round's messages travel and the map changes
 _WIDEST = 250.0  # metres of a long road
 
@@ -70,18 +72,26 @@ def save(figures: Figures, shots: Iterable[Shot], path: Path) -> None:
             pixels, size = canvas.print_to_buffer()  # type: ignore[no-untyped-call]
             pictures.append(Image.frombytes("RGBA", size, pixels).convert("RGB"))
             times.append(max(round(1000 * seconds), 20))
-    shared = _colours(figures, pictures)
-    first, *rest = (picture.quantize(palette=shared, dither=Image.Dither.NONE) for picture in pictures)
+    table = _colours(figures, pictures)
+    first, *rest = (_indexed(picture, table) for picture in pictures)
     first.save(path, format="GIF", save_all=True, append_images=rest, duration=times, loop=0, optimize=True)
 
 
-def _colours(figures: Figures, pictures: list[Image.Image]) -> Image.Image:
+def _colours(figures: Figures, pictures: list[Image.Image]) -> NDArray[np.int32]:
     """One table for all the pictures, so that what stands still does not flicker, and is stored once."""
-    samples, (width, height) = [*pictures[:: math.ceil(len(pictures) / 8)], pictures[-1]], pictures[0].size
-    stack = Image.new("RGB", (width, height * len(samples)))
-    for number, picture in enumerate(samples):
-        stack.paste(picture, (0, height * number))
-    exact = [round(255 * part) for colour in figures.palette for part in to_rgb(colour)]
-    shared = stack.quantize(255 - len(figures.palette), Image.Quantize.MEDIANCUT)
-    shared.putpalette(exact + (shared.getpalette() or []))
-    return shared
+    samples = [*pictures[:: math.ceil(len(pictures) / 12)], pictures[-1]]
+    stack = Image.fromarray(np.vstack([np.asarray(picture) for picture in samples]))
+    commonest = [colour for _, colour in sorted(stack.getcolors(1 << 24) or [], reverse=True)[:100]]
+    exact = [[round(255 * part) for part in to_rgb(colour)] for colour in figures.palette]
+    spread = stack.quantize(155 - len(exact), Image.Quantize.MAXCOVERAGE).getpalette() or []
+    return np.vstack([np.array(exact), np.array(commonest), np.reshape(spread, (-1, 3))]).astype(np.int32)[:255]
+
+
+def _indexed(picture: Image.Image, table: NDArray[np.int32]) -> Image.Image:
+    """Pillow's own mapping onto a table is too coarse for these faint tints."""
+    codes, places = np.unique(np.asarray(picture) @ np.array([1 << 16, 1 << 8, 1], np.int32), return_inverse=True)
+    colours = codes[:, None] >> np.array([16, 8, 0]) & 255
+    nearest = ((table**2).sum(axis=1) - 2 * colours @ table.T).argmin(axis=1).astype(np.uint8)
+    indexed = Image.frombytes("P", picture.size, nearest[places].tobytes())
+    indexed.putpalette(table.astype(np.uint8).tobytes())
+    return indexed

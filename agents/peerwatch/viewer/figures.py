@@ -90,23 +90,20 @@ class Figures:
         if not frames:
             who = "nobody judged" if choice.monitor is None else f"{naming([choice.monitor])} did not judge"
             raise InputError(f"{who} {naming([target])} in period {first.period}, so there are no rounds to draw")
-        window, last = window_on([replace(first, outlook=None)], self.on_road, brief=True), self.settings.rounds
+        window, last = window_on([first], self.on_road, brief=True), self.settings.rounds
         numbers, pooled = sorted({*range(min(last, MOST_ROUNDS - 1)), last}), central(moment, target, monitors)
-        rows = []
-        for frame in frames:
-            name = frame.outlook.monitor if frame.outlook else ""
-            row = [
-                Panel(frame, window, n, f"{name}, round {n}" if n else naming([name]) + " alone", True) for n in numbers
-            ]
-            if pooled:
-                together = replace(frame, inquiries=(replace(frame.inquiries[0], steps=(pooled,)),))
-                row.append(Panel(together, window, 0, "all evidence", True))
-            rows.append(row)
+        rows = [[Panel(frame, window, number, brief=True) for number in numbers] for frame in frames]
+        if pooled:
+            together = replace(frames[0], inquiries=(replace(frames[0].inquiries[0], steps=(pooled,)),))
+            rows = [[*row, Panel(together, window, brief=True)] for row in rows]
+        headings = [*(f"Round {number}" if number else "Alone" for number in numbers), "All evidence"]
+        rows[0] = [replace(panel, heading=heading) for panel, heading in zip(rows[0], headings, strict=False)]
+        labels = [naming([frame.outlook.monitor]) for frame in frames if frame.outlook]
         reason = "Each row is one monitor's map, alone and after each round."
         reason += " The last column is what a central observer of all their evidence would find." * bool(pooled)
         reason += f" {len(frames)} of {len(monitors)} monitors are shown." * (len(frames) < len(monitors))
         caption = Caption(f"How the monitors of {naming([target])} pool their evidence", reason, self._when(first))
-        return Sheet(rows, caption, self.ground, self.palette)
+        return Sheet(rows, caption, self.ground, self.palette, labels=labels)
 
     def caption(self, panel: Panel) -> Caption:
         frame, naming = panel.frame, self.settings.vocabulary.naming

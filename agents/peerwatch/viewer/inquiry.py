@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from peerwatch.audit.chronicle import RUN as AUDIT
 from peerwatch.detection.areas import WHOLE, Area, polygonal
 from peerwatch.detection.evidence import Evidence, Piece, Verdict
 from peerwatch.detection.ledger import Case
-from peerwatch.detection.reasons import natural, reason_for, sentence
+from peerwatch.detection.reasons import Reason, natural, reason_for, sentence
 from peerwatch.model import vectors
 from peerwatch.society.messages import Judgement
 from peerwatch.viewer.hearing import Hearing
@@ -53,7 +54,8 @@ def inquiries(moment: Moment, seen: Outlook, target: str | None = None) -> list[
     if not wanted:
         return []
     hearing = Hearing(moment, seen.monitor)
-    found = [_Inquirer(moment, seen, hearing, judgement).inquiry() for judgement in wanted]
+    inquirer = _AuditInquirer if moment.settings.run == AUDIT else _Inquirer
+    found = [inquirer(moment, seen, hearing, judgement).inquiry() for judgement in wanted]
     return [_with_lent_views(moment, seen, found[0])] if target else found
 
 
@@ -120,6 +122,9 @@ class _Inquirer:
             else:
                 who = self._vocabulary.naming([self._monitor])
                 reason = f"{who} reported this verdict, but the evidence that was sent to it gives “{follows}”"
+        convicted = {alert.id for alert in self._moment.alerts() if alert.kind == "convicted"}
+        if verdict == "uncooperative" and case.tolerate and self._target not in convicted:
+            reason += ". That is no conviction, since this monitor may be lying"
         step = Step(verdict, tuple(patches), as_sentence(reason), self._witnesses(pieces))
         return self._across(step) if pieces == self._rounds[-1] else step
 
@@ -169,6 +174,23 @@ class _Inquirer:
             1 << modes.index(mode) if mode in modes else 0,
             lanes.at(robots[self._target].state.y) if lanes else 0,
         )
+
+
+class _AuditInquirer(_Inquirer):
+    """An audit's verdicts come from timers, so one period's evidence shows where they stand but does not give them."""
+
+    def _step(self, number: int, pieces: Mapping[str, Piece]) -> Step:
+        judgement = self._judgement
+        verdict = judgement.agreed if number >= judgement.round else judgement.local
+        # Evidence is on record only where a violation is first proved.
+        witnesses = () if self._is_estimate and len(self._rounds[-1]) == 1 else self._witnesses(pieces)
+        excuse = Reason(empty=judgement.occupied, occupied=judgement.empty)
+        found = [alert.reason for alert in self._moment.alerts() if alert.id == self._target]
+        if verdict == "uncooperative" and found:
+            return Step(verdict, tuple(convicting_patches(excuse, self._regions)), as_sentence(found[-1]), witnesses)
+        patches = hidden_patches(Case(pieces), self._regions) if witnesses else []
+        reason = self._words.timed(self._monitor, excuse, judgement.agreed == "uncooperative", patches)
+        return Step(verdict, tuple(patches), as_sentence(reason), witnesses)
 
 
 def _credible(case: Case) -> Mapping[str, Piece]:

@@ -14,7 +14,7 @@ from peerwatch.society.messages import Alert, Finding, Link, Message, Report, Ro
 from peerwatch.society.topics import Raw, topic_of
 from peerwatch.wire import pack
 
-MAX_BYTES = 128 << 20  # for closed periods, compressed; and as much again for those still open
+MAX_BYTES = 128 << 20  # for closed periods, compressed; and as much again for the links of those still open
 MAX_PERIODS = 10_000
 GONE_AFTER = 3.0  # seconds without a word from the world, which repeats its roster while it lives
 
@@ -54,11 +54,12 @@ class Live:
         periods = self.timeline.periods
         if isinstance(message, Link | Verdicts):
             # A robot may name any period; only those under way are kept.
-            if periods and periods.stop - 1 <= message.period <= periods.stop and self._open_bytes < MAX_BYTES:
+            has_room = self._open_bytes < MAX_BYTES or isinstance(message, Verdicts)
+            if periods and periods.stop - 1 <= message.period <= periods.stop and has_room:
                 if self._keep(message, payload) and isinstance(message, Verdicts):
                     self._tally.hear(message)
         elif isinstance(message, View):
-            if message.period >= periods.stop and self._open_bytes < MAX_BYTES:
+            if message.period >= periods.stop:
                 self._keep(message, payload)
         elif isinstance(message, Truth):
             if message.period >= periods.stop:

@@ -13,6 +13,7 @@ from matplotlib.path import Path
 from shapely import affinity
 from shapely.geometry.base import BaseGeometry
 
+from peerwatch.textfiles import printable
 from peerwatch.viewer.frame import Frame, Sprite
 from peerwatch.viewer.inquiry import Step
 from peerwatch.viewer.outlook import Outlook
@@ -25,11 +26,6 @@ Window = tuple[float, float, float, float]
 Point = tuple[float, float]
 
 _NOSE = shapely.Polygon([(-0.5, -0.5), (0.38, -0.5), (0.5, -0.24), (0.5, 0.24), (0.38, 0.5), (-0.5, 0.5)])
-
-
-def printable(text: str) -> str:
-    """A control character would spoil an SVG file, and a terminal."""
-    return "".join(letter if letter.isprintable() else " " for letter in text[:1000])
 
 
 def patch_style(need: Need, palette: Palette, alpha: float = 1.0) -> dict[str, Any]:
@@ -51,6 +47,8 @@ class Painter:
         self._bow = 0.14 if ground.lanes or ground.road else 0.0  # along a road, straight links would all coincide
         self._taken: list[tuple[float, float, float, float]] = []  # centre, width and height, in metres
         self._layer = 0
+        self.label_room = 8 / scale
+        """What the mode takes under a robot, in metres."""
         axes.set(xlim=window[::2], ylim=window[1::2])
         axes.set_axis_off()
 
@@ -106,7 +104,7 @@ class Painter:
             (x, y, _), reach = robot.pose, self.radius(robot)
             if left - reach < x < right + reach and bottom - reach < y < top + reach:
                 colour = colours.get(robot.id, self._palette.body)
-                self._robot(robot, rings.get(robot.id), colour, faded.get(robot.id, 1.0))
+                self.robot(robot, rings.get(robot.id), colour, faded.get(robot.id, 1.0))
 
     def radius(self, robot: Sprite) -> float:
         return max(math.hypot(*robot.size) / 2 + 2.5 / self._scale, 7 / self._scale)
@@ -137,12 +135,17 @@ class Painter:
         if paths := [Path(shapely.get_coordinates(ring), closed=True) for ring in rings if not ring.is_empty]:
             self._add(PathPatch(Path.make_compound_path(*paths), **style))
 
-    def _robot(self, robot: Sprite, ring: str | None, colour: str, alpha: float) -> None:
+    def robot(self, robot: Sprite, ring: str | None, colour: str, alpha: float = 1.0, labelled: bool = True) -> None:
         (x, y, heading), (length, width), palette, unit = robot.pose, robot.size, self._palette, 1 / self._scale
         cos, sin = math.cos(heading), math.sin(heading)
         body = affinity.affine_transform(_NOSE, [length * cos, -width * sin, length * sin, width * cos, x, y])
+        self.shape(body, facecolor=palette.road, linewidth=0)  # links must not show through a faded one
         self.shape(body, facecolor=to_rgba(colour, alpha), linewidth=0)
         reach = self.radius(robot) if ring else (length * abs(sin) + width * abs(cos)) / 2
+        if ring:
+            self._add(Circle((x, y), reach, **ring_style(ring, palette)))
+        if not labelled:
+            return
         self._taken.append((x, y - 4 * unit, 2 * self.radius(robot), 2 * reach + 8 * unit))
         size = min(max(width / unit * 0.75, 5.5), 9)
         if width / unit > 5.5 and len(robot.id) * size * 0.7 < (length if abs(cos) > 0.9 else width) / unit:
@@ -151,8 +154,6 @@ class Painter:
             self._text(robot.id, x, y + reach + 4 * unit, palette.text, 6, alpha=max(alpha, 0.5))
         if robot.mode and length / unit > 14:
             self._text(robot.mode, x, y - reach - 5 * unit, palette.muted, 5.5, alpha=max(alpha, 0.5))
-        if ring:
-            self._add(Circle((x, y), reach, **ring_style(ring, palette)))
         if ring in SIGNS and reach / unit > 9:
             corner = x + reach * 0.85, y + reach * 0.53
             self.dot(corner, palette.of(ring), 4.6)
@@ -160,7 +161,7 @@ class Painter:
 
     def _text(self, words: str, x: float, y: float, colour: str, size: float, **style: Any) -> None:
         style |= {"ha": "center", "va": "center_baseline", "weight": "bold", "zorder": self._next(), "clip_on": True}
-        self._axes.text(x, y, printable(words), color=colour, size=size, **style)
+        self._axes.text(x, y, printable(words[:100]), color=colour, size=size, **style)
 
     def _lines(self, lines: Sequence[Sequence[Point]], colour: Any, width: float, dashes: str = "solid") -> None:
         drawn = LineCollection(lines, colors=[colour], linewidths=width, linestyles=dashes, zorder=self._next())

@@ -19,7 +19,7 @@ class Panel:
     round: int = -1
     heading: str = ""
     brief: bool = False
-    """Only the map, with no links or labels."""
+    """Only the target and its map."""
     truth: bool = False
     arriving: float = 1.0
     """How far the round has got: its messages travel until 0.6, and then the map changes."""
@@ -36,6 +36,9 @@ class Panel:
     def draw(self, painter: Painter, palette: Palette) -> None:
         frame, change = self.frame, min(max((self.arriving - 0.6) / 0.4, 0.0), 1.0)
         painter.ground()
+        if self.brief:
+            self._map(painter, palette)
+            return
         if frame.outlook:
             painter.outlook(frame.outlook)
         stages = [(self.steps(back), alpha) for back, alpha in ((1, 1 - change), (0, change)) if alpha > 1e-6]
@@ -43,17 +46,25 @@ class Panel:
             for step in steps.values():
                 painter.lent(step, alpha)
         painter.regions(frame.regions)
-        if not self.brief:
-            self._links(painter, palette)
+        self._links(painter, palette)
         for steps, alpha in stages:
             for step in steps.values():
                 painter.patches(step.patches, alpha)
         self._robots(painter, palette)
 
+    def _map(self, painter: Painter, palette: Palette) -> None:
+        painter.regions(self.frame.regions)
+        if step := self.step:
+            painter.patches(step.patches)
+            target = next(robot for robot in self.frame.robots if robot.id == self.frame.target)
+            painter.robot(target, step.verdict, palette.body, labelled=False)
+
     def _links(self, painter: Painter, palette: Palette) -> None:
         frame = self.frame
         places = {robot.id: robot.pose[:2] for robot in frame.robots}
-        faint = min(3.5 / math.sqrt(len(frame.links) + 20), 0.7) * (0.6 if frame.outlook else 1)
+        faint = (
+            1 / math.sqrt(len(frame.links) + 2) if frame.outlook else min(3.5 / math.sqrt(len(frame.links) + 20), 0.7)
+        )
         painter.links([(places[a], places[b]) for a, b in frame.links], palette.muted, faint)
         if not frame.outlook or not (step := self.steps().get(frame.target or "")):
             return
@@ -84,13 +95,13 @@ class Panel:
         badges = {robot.id: self._badges(robot, rings.get(robot.id)) for robot in frame.robots}
         colours |= {name: palette.of(earned[0]) for name, earned in badges.items() if earned}
         painter.robots(frame, rings, colours, faded)
-        for robot in () if self.brief else frame.robots:
+        for robot in frame.robots:
             (x, y, _), reach = robot.pose, painter.radius(robot)
             for kind in ["monitor"] * (rings.get(robot.id) == "monitor") + badges[robot.id]:
                 painter.tag("proven liar" if kind == "liar" else kind, palette.of(kind), (x, y + reach), 1)
             if self.truth and robot.secret:
-                painter.tag(robot.secret, palette.secret, (x, y - reach), -1)
-        for target in (robot for robot in frame.robots if robot.id == frame.target and not self.brief):
+                painter.tag(robot.secret, palette.secret, (x, y - reach - painter.label_room), -1)
+        for target in (robot for robot in frame.robots if robot.id == frame.target):
             for patch in step.patches if step else ():
                 side = -1 if patch.anchor[1] < target.pose[1] - target.size[1] / 2 else 1
                 clearance = abs(patch.shape.bounds[2 + side] - patch.anchor[1])
@@ -109,8 +120,8 @@ def window_on(frames: Sequence[Frame], on_road: bool, brief: bool = False) -> Wi
         robots, outlook = {robot.id: robot for robot in frame.robots}, frame.outlook
         wanted: Iterable[str | None] = robots
         if frame.target in robots:
-            witnesses = [] if brief else [w.id for each in frame.inquiries for w in each.steps[-1].witnesses]
-            wanted = [frame.target, outlook.monitor if outlook else None, *witnesses]
+            witnesses = [witness.id for each in frame.inquiries for witness in each.steps[-1].witnesses]
+            wanted = [frame.target] if brief or not outlook else [frame.target, outlook.monitor, *witnesses]
         elif outlook:
             x, y, _ = robots[outlook.monitor].pose
             wanted = [name for name, robot in robots.items() if math.dist(robot.pose[:2], (x, y)) < 1.6 * outlook.range]

@@ -8,7 +8,7 @@ from shapely.geometry.base import BaseGeometry
 
 from peerwatch.detection.evidence import Piece, Verdict
 from peerwatch.detection.ledger import Case, pooled
-from peerwatch.detection.reasons import Vocabulary, listed, natural
+from peerwatch.detection.reasons import Reason, Vocabulary, listed, natural
 from peerwatch.model import vectors
 from peerwatch.society.messages import Narrowing
 from peerwatch.viewer.patches import Patch, hidden_part
@@ -59,6 +59,21 @@ class Wording:
                 where, area = self._where(sum({1 << each.region for each in chosen})), sum(p.area for p in chosen)
                 return f"{did}, {needs} {where}; {square_metres(area)} of that area {unseen}, {so}"
         return f"{did}; the evidence of {everybody} neither clears nor convicts it"
+
+    def timed(self, monitor: str, excuse: Reason, is_proved: bool, patches: Sequence[Patch]) -> str:
+        """Why a rule with a timer is not found broken, or not by this round."""
+        facts = [f"nobody {self._where(excuse.empty)}"] * bool(excuse.empty)
+        facts += [f"{self._one} {self._where(excuse.occupied)}"] * bool(excuse.occupied)
+        who, target, how = (
+            self._naming([monitor]),
+            self._naming([self._target]),
+            " with " * bool(facts) + " and ".join(facts),
+        )
+        if not is_proved:
+            return f"{who} is timing {target}, which breaks a rule if it goes on like this{how}"
+        hidden = sum(each.area for each in patches)
+        unseen = f"; {square_metres(hidden)} of that area is hidden now" if hidden else ""
+        return f"{who} needs more witnesses to show that {target} went on for long enough{how}{unseen}"
 
     def across(self, narrowing: Narrowing, left: float) -> str:
         others, where = self._naming(narrowing.others), self._where(1 << narrowing.region)

@@ -29,8 +29,8 @@ def command(
         raise InputError("--rounds draws every round, so leave --round out")
 
     from peerwatch.results.recording import Recording
+    from peerwatch.textfiles import printable
     from peerwatch.viewer import animation, figures, palette
-    from peerwatch.viewer.painter import printable
 
     choice = figures.Choice(period, monitor, target, round)
     with Recording(folder) as recording:

@@ -44,6 +44,8 @@ export class Camera {
   }
 }
 
+export const square = (x, y, reach) => [x - reach, y - reach, x + reach, y + reach];
+
 /** Round lists of x, y, x, y, …. */
 export function bounds(rings) {
   const box = [Infinity, Infinity, -Infinity, -Infinity];

@@ -151,7 +151,9 @@ function begin(isFirst) {
   if (isFirst && state.period !== null) return go({ period: state.period });
   if (status === "live") return goLive();
   const convictions = run.findings.filter(({ kind, ids }) => kind === "convicted" && (state.target ?? ids[0]) === ids[0]);
-  go({ period: convictions[0]?.period ?? 0 });
+  const conflict = run.findings.find(({ kind }) => kind === "conflict");
+  if (conflict && !convictions.length && state.monitor === null && state.target === null) panel.open(conflict);
+  else go({ period: convictions[0]?.period ?? 0 });
 }
 
 async function poll() {

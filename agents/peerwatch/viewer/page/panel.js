@@ -41,7 +41,7 @@ export class Panel {
       standing.map((finding) =>
         make(
           "button",
-          { className: `pill ${finding.kind}`, title: finding.reason, onclick: () => this.#open(finding) },
+          { className: `pill ${finding.kind}`, title: finding.reason, onclick: () => this.open(finding) },
           `${KINDS[finding.kind] ?? finding.kind} in period ${finding.period}`,
         ),
       ),
@@ -59,18 +59,18 @@ export class Panel {
       const settled = inquiries[0].steps.findLastIndex((step) => step.verdict !== verdict) + 1;
       const round = Math.min(state.round ?? (verdict === "uncertain" ? Infinity : settled), settings.rounds);
       const when = round ? ` after round ${round}` : " on its own";
-      const isAlone = verdict === "uncooperative" && settings.tolerate && !finding;
-      const caution = isAlone ? " That is no conviction: any one monitor may be lying." : "";
-      return [`${monitor} finds ${this.#name(target.id)} `, verdict, when, reason + caution];
+      return [`${monitor} finds ${this.#name(target.id)} `, verdict, when, reason];
     }
     if (target && state.monitor !== null) {
-      const why = outlook
-        ? `A monitor judges a ${this.noun} only if it sees it at both ends of the period.`
-        : `${capital(this.#name(state.monitor))} takes no part in the watch.`;
+      const unseen = outlook?.detected.includes(target.id) ? "" : `It cannot see that ${this.noun}.`;
+      const why = outlook ? unseen : "It is not equipped to watch others.";
       return [`${capital(this.#name(state.monitor))} gave no verdict on ${this.#name(target.id)}`, "", "", why];
     }
     if (target) {
       return [capital(this.#name(target.id)), "", "", finding?.reason ?? "No monitor judged it in this period."];
+    }
+    if (state.monitor !== null && !outlook) {
+      return [`${capital(this.#name(state.monitor))} is not equipped to watch others`, "", "", ""];
     }
     if (outlook) {
       const others = robots.length - 1;
@@ -104,8 +104,8 @@ export class Panel {
 
   #people({ tolerate }, frame, { round }) {
     const steps = frame.inquiries.map((inquiry) => [inquiry.target, stepOf(inquiry, round)]);
-    $("people").hidden = !steps.length;
-    if (!steps.length) return;
+    $("people").hidden = !steps.some(([, { witnesses }]) => frame.target === null || witnesses.length);
+    if ($("people").hidden) return;
     if (frame.target === null) {
       $("people-title").textContent = "Its verdicts";
       const verdicts = steps.map(([id, { verdict }]) => [id, verdict]);
@@ -131,7 +131,7 @@ export class Panel {
             make("span", { className: "when" }, arrival ? `round ${arrival}${via ? `, via ${via}` : ""}` : "the monitor"),
           ],
           says,
-          contradicts.length > 0 && make("em", {}, ` — contradicts ${this.#name(...contradicts)}`),
+          contradicts.length > 0 && make("em", {}, `contradicts ${this.#name(...contradicts)}`),
         ),
       ),
     );
@@ -143,7 +143,7 @@ export class Panel {
         ? findings.map((finding) =>
             row(
               finding,
-              () => this.#open(finding),
+              () => this.open(finding),
               [
                 make("b", {}, this.#name(...finding.ids)),
                 make("span", { className: `pill ${finding.kind}` }, KINDS[finding.kind] ?? finding.kind),
@@ -156,7 +156,7 @@ export class Panel {
     );
   }
 
-  #open({ ids, period, monitor }) {
+  open({ ids, period, monitor }) {
     this.go({ period, monitor, target: ids[0] ?? null, round: null });
   }
 }

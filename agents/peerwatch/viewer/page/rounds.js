@@ -1,6 +1,6 @@
 // The strip of consensus rounds, each with a small copy of the map as it then stood; and the legend.
 
-import { bounds, Camera } from "./camera.js";
+import { bounds, Camera, square } from "./camera.js";
 import { $, fill, make, surface } from "./dom.js";
 import * as marks from "./marks.js";
 import { ink, NEEDS } from "./marks.js";
@@ -29,8 +29,9 @@ export function showRounds(settings, frame, round, choose) {
     const verdict = frame.target !== null && steps[0]?.verdict;
     card.ariaPressed = number === (round ?? settings.rounds);
     card.className = verdict || "";
-    card.querySelector("em").textContent = verdict ? `${SIGNS[verdict]} ${verdict}` : "";
-    card.querySelector("small").textContent = verdict ? summary(steps[0]) : tally(steps);
+    card.querySelector("em").replaceChildren(...(verdict ? [make("i", {}, `${SIGNS[verdict]} `), verdict] : []));
+    const [first = "", ...rest] = verdict ? summary(steps[0]) : tally(steps);
+    card.querySelector("small").replaceChildren(first, ...rest.map((words) => make("i", {}, ` · ${words}`)));
     drawCard(card.querySelector("canvas"), frame, steps);
   });
 }
@@ -38,41 +39,41 @@ export function showRounds(settings, frame, round, choose) {
 function summary({ patches, witnesses }) {
   const red = patches.reduce((sum, { need, area }) => sum + (need === "somebody" ? area : 0), 0);
   const area = red < 0.1 ? "under 0.1" : red.toFixed(red < 9.95 ? 1 : 0);
-  const count = `${witnesses.length} witness${witnesses.length === 1 ? "" : "es"}`;
+  const count = witnesses.length && `${witnesses.length} witness${witnesses.length === 1 ? "" : "es"}`;
   const left = red ? `${area} m² red` : patches.some(({ need }) => need === "vacant") && "no red left";
-  return [left, count].filter(Boolean).join(" · ");
+  return [left, count].filter(Boolean);
 }
 
 function tally(steps) {
   const counts = Object.keys(SIGNS).map((verdict) => [steps.filter((step) => step.verdict === verdict).length, verdict]);
-  return counts.flatMap((pair) => (pair[0] ? [pair.join(" ")] : [])).join(" · ") || "no verdict";
+  return steps.length ? counts.flatMap((pair) => (pair[0] ? [pair.join(" ")] : [])).reverse() : ["no verdict"];
 }
 
 function drawCard(canvas, frame, steps) {
   const pen = surface(canvas);
   const regions = frame.inquiries.flatMap((inquiry) => inquiry.regions);
-  if (!regions.flat().length) return;
+  if (!steps.length) return;
   const camera = Object.assign(new Camera(), { width: canvas.clientWidth, height: canvas.clientHeight });
-  camera.fit(bounds(regions.flat()), 2, 3);
+  const targets = frame.inquiries.map(({ target }) => frame.robots.find(({ id }) => id === target));
+  camera.fit(bounds([...regions.flat(), ...targets.map(({ pose, size }) => square(...pose.slice(0, 2), size[0] / 2))]), 2, 3);
   if (frame.target !== null) for (const rings of regions) marks.region(pen, camera.path(rings));
   for (const step of steps) drawPatches(pen, camera, step);
-  frame.inquiries.forEach(({ target }, number) => {
-    const { pose, size } = frame.robots.find(({ id }) => id === target);
+  targets.forEach(({ pose, size }, number) => {
     const [length, width] = size.map((metres) => Math.max(metres * camera.scale, 3));
     marks.body(pen, ...camera.place(pose[0], pose[1]), pose[2], length, width, ink[steps[number].verdict]);
   });
 }
 
 export function showLegend(frame) {
-  const square = new Path2D("M2 2h14v14H2z");
+  const tile = new Path2D("M2 2h14v14H2z");
   const line = new Path2D("M1 13Q9 2 17 13");
   const steps = frame.inquiries.flatMap((inquiry) => inquiry.steps);
   const has = (need) => steps.some(({ patches }) => patches.some((patch) => patch.need === need));
-  const patch = (need) => [NEEDS[need].key ?? NEEDS[need].words, (pen) => marks.patch(pen, square, need)];
+  const patch = (need) => [NEEDS[need].key ?? NEEDS[need].words, (pen) => marks.patch(pen, tile, need)];
   const entries = [
     ["monitor's view", (pen) => marks.paint(pen, marks.circle(9, 9, 8), `${ink.monitor}66`)],
     ["witnesses' view", (pen) => marks.paint(pen, marks.circle(9, 9, 8), `${ink.text}30`)],
-    ["region", (pen) => marks.region(pen, square)],
+    ["region", (pen) => marks.region(pen, tile)],
     ...["somebody", "nobody", ...["either", "excluded", "vacant", "taken"].filter(has)].map(patch),
     ["link", (pen) => marks.stroke(pen, line, ink.muted, 1.2)],
   ];

@@ -4,6 +4,7 @@ import { bounds } from "./camera.js";
 import { clamp } from "./dom.js";
 import * as marks from "./marks.js";
 import { circle, font, ink, NEEDS, paint, stroke, write } from "./marks.js";
+import { Tags } from "./tags.js";
 
 const BADGES = {
   convicted: ["convicted", ink.uncooperative],
@@ -30,13 +31,15 @@ export const radiusOf = (robot, camera) => Math.max((Math.hypot(...robot.size) /
 
 /** `fading` is the round shown a moment ago, with how much of it is left. */
 export function drawScene(pen, camera, { settings, frame, robots, round, fading, truth, hovered }) {
-  drawGround(pen, camera, settings.ground);
+  const markGround = drawGround(pen, camera, settings.ground);
   const target = robots.get(frame.target);
   const step = target && frame.inquiries[0] && stepOf(frame.inquiries[0], round);
   const witnesses = step?.witnesses ?? [];
   if (frame.outlook) drawOutlook(pen, camera, frame.outlook, step?.lent ?? [], robots.get(frame.outlook.monitor));
+  markGround();
   for (const rings of frame.regions) marks.region(pen, camera.path(rings, target.shift));
-  drawLinks(pen, camera, frame, robots, witnesses, settings.ground.lanes || settings.ground.road.length ? 0.2 : 0);
+  const isRoad = settings.ground.lanes || settings.ground.road.length;
+  drawLinks(pen, camera, frame, robots, witnesses, isRoad ? 0.2 : 0);
   for (const [shown, alpha] of fading ? [[fading.round, fading.left], [round, 1 - fading.left / 2]] : [[round, 1]]) {
     pen.globalAlpha = alpha;
     for (const inquiry of frame.inquiries) {
@@ -51,14 +54,18 @@ export function drawScene(pen, camera, { settings, frame, robots, round, fading,
   });
   const verdicts = new Map(frame.inquiries.map((inquiry) => [inquiry.target, stepOf(inquiry, round).verdict]));
   const looks = inView.map((robot) => lookOf(robot, frame, verdicts, witnesses));
+  for (const robot of looks) if (robot.size[1] * camera.scale < (isRoad ? 10 : 6)) robot.mode = null; // no room for it
   for (const robot of looks) drawRobot(pen, camera, robot, robot.id === hovered);
-  const tags = new Tags(pen, camera, looks);
-  for (const robot of looks) tagRobot(tags, camera, robot, frame, truth);
+  const tags = new Tags(pen, camera, looks.map((robot) => roomOf(robot, camera)));
+  const isChosen = ({ id }) => id === frame.target || id === frame.outlook?.monitor;
+  for (const robot of looks.filter(isChosen)) tagRobot(tags, camera, robot, frame, truth);
   for (const each of step?.patches ?? []) tagPatch(tags, camera, each, target);
+  for (const robot of looks) if (!isChosen(robot)) tagRobot(tags, camera, robot, frame, truth);
   drawScale(pen, camera);
 }
 
-export function drawGround(pen, camera, { lanes, road, stage }) {
+/** Returns a function that draws its lines, which go over the light and the shadows. */
+function drawGround(pen, camera, { lanes, road, stage }) {
   const [[left, top], [right, bottom]] = [camera.ground(-2, -2), camera.ground(camera.width + 2, camera.height + 2)];
   const box = (x0, y0, x1, y1) => camera.path([[x0, y0, x1, y0, x1, y1, x0, y1]]);
   const within = (span, least, most) => (span ? span.map((end) => clamp(end, least, most)) : [least, most]);
@@ -66,25 +73,26 @@ export function drawGround(pen, camera, { lanes, road, stage }) {
   if (road.length) {
     const paths = road.map((lane) => camera.path(lane));
     for (const path of paths) paint(pen, path, ink.road);
-    for (const path of paths) stroke(pen, path, `${ink.marking}80`, 1);
-  } else if (lanes) {
+    return () => paths.forEach((path) => stroke(pen, path, ink.marking, 1));
+  }
+  if (lanes) {
     const [count, width] = lanes;
     paint(pen, box(x0, 0, x1, count * width), ink.road);
-    for (let line = 0; line <= count; line++) {
+    const drawLine = (line) => {
       const isEdge = line === 0 || line === count;
       const start = isEdge ? x0 : Math.floor(x0 / 9) * 9; // so that the dashes stay on the ground as the view moves
       const path = new Path2D(`M${camera.place(start, line * width)}L${camera.place(x1, line * width)}`);
       const dashes = isEdge || camera.scale < 0.5 ? [] : [3 * camera.scale, 6 * camera.scale];
       stroke(pen, path, ink.marking + (isEdge ? "" : "90"), 1, dashes);
-    }
-  } else {
-    paint(pen, box(x0, y0, x1, y1), `${ink.road}a0`);
-    const [gap, grid] = [roundLength(50 / camera.scale), new Path2D()];
-    const line = (from, to) => grid.addPath(new Path2D(`M${camera.place(...from)}L${camera.place(...to)}`));
-    for (let n = Math.ceil(x0 / gap); n * gap <= x1; n++) line([n * gap, y0], [n * gap, y1]);
-    for (let n = Math.ceil(y0 / gap); n * gap <= y1; n++) line([x0, n * gap], [x1, n * gap]);
-    stroke(pen, grid, `${ink.marking}24`, 1);
+    };
+    return () => [...Array(count + 1).keys()].forEach(drawLine);
   }
+  paint(pen, box(x0, y0, x1, y1), `${ink.road}a0`);
+  const [gap, grid] = [roundLength(50 / camera.scale), new Path2D()];
+  const line = (from, to) => grid.addPath(new Path2D(`M${camera.place(...from)}L${camera.place(...to)}`));
+  for (let n = Math.ceil(x0 / gap); n * gap <= x1; n++) line([n * gap, y0], [n * gap, y1]);
+  for (let n = Math.ceil(y0 / gap); n * gap <= y1; n++) line([x0, n * gap], [x1, n * gap]);
+  return () => stroke(pen, grid, `${ink.marking}24`, 1);
 }
 
 function drawOutlook(pen, camera, { seen, shadows }, lent, { shift }) {
@@ -114,15 +122,17 @@ function drawLinks(pen, camera, frame, robots, witnesses, bowed) {
     return path;
   };
   const monitor = frame.outlook?.monitor;
-  const faint = clamp(Math.round(700 / Math.sqrt(frame.links.length + 30)), 24, 120) >> (monitor ? 1 : 0);
-  stroke(pen, arcs(frame.links, bowed), ink.muted + faint.toString(16).padStart(2, "0"), 1);
+  const each = (2 * frame.links.length) / robots.size; // the more links a robot has, the fainter they are
+  pen.globalAlpha = Math.min((monitor ? 0.7 : 1.7) / each, 0.55);
+  if (pen.globalAlpha > 0.05) stroke(pen, arcs(frame.links, bowed), ink.muted, 1);
+  pen.globalAlpha = 1;
   const linked = (a, b) => frame.links.some((link) => link.includes(a) && link.includes(b));
   const hops = witnesses.flatMap(({ id, via }) => (via ? [[id, via], [via, monitor]] : [[id, monitor]]));
   const carrying = witnesses.length ? hops.filter(([a, b]) => a !== b && linked(a, b)) : [];
   const own = witnesses.length ? [] : frame.links.filter((link) => link.includes(monitor));
-  stroke(pen, arcs([...carrying, ...own], bowed), `${ink.monitor}b0`, 1.5);
+  stroke(pen, arcs([...carrying, ...own], bowed), `${ink.monitor}90`, 1.2);
   const against = witnesses.flatMap(({ id, contradicts }) => contradicts.filter((b) => id < b).map((b) => [id, b]));
-  stroke(pen, arcs(against, -0.3), ink.liar, 1.5, [2, 4]);
+  stroke(pen, arcs(against, -0.18), ink.liar, 1.5, [2, 4]);
 }
 
 function drawRegionNames(pen, camera, regions, names, target) {
@@ -136,7 +146,7 @@ function drawRegionNames(pen, camera, regions, names, target) {
   });
 }
 
-function lookOf(robot, { period, outlook }, verdicts, witnesses) {
+function lookOf(robot, { period, outlook, target }, verdicts, witnesses) {
   const { id } = robot;
   const verdict = outlook ? verdicts.get(id) : robot.mark === "uncooperative" && robot.mark;
   const ring = id === outlook?.monitor ? "monitor" : verdict;
@@ -144,7 +154,20 @@ function lookOf(robot, { period, outlook }, verdicts, witnesses) {
   // A conviction is not given away in the rounds that lead up to it.
   const isPending = verdict === "uncertain" && robot.badges.convicted === period;
   const badges = Object.keys(BADGES).filter((kind) => kind in robot.badges && !(isPending && kind === "convicted"));
-  return { ...robot, ring, badges, alpha: !isHidden ? 1 : witnesses.some((witness) => witness.id === id) ? 0.65 : 0.3 };
+  return { ...robot, ring, badges, alpha: !isHidden ? 1 : id === target || witnesses.some((w) => w.id === id) ? 0.65 : 0.3 };
+}
+
+/** How far up and down a robot reaches on the screen, with its ring. */
+function reachOf(robot, camera) {
+  const [sin, cos] = [Math.sin(robot.heading), Math.cos(robot.heading)].map(Math.abs);
+  return robot.ring ? radiusOf(robot, camera) + 1 : ((robot.size[0] * sin + robot.size[1] * cos) * camera.scale) / 2;
+}
+
+/** In pixels, or 0 if the id does not fit on the body. */
+function nameSize({ id, size, heading }, { scale }) {
+  const [length, width] = size.map((metres) => metres * scale);
+  const pixels = clamp(width * 0.75, 10, 13);
+  return width >= 10 && id.length * pixels * 0.6 <= (Math.abs(Math.cos(heading)) > 0.9 ? length * 0.7 : width) ? pixels : 0;
 }
 
 function drawRobot(pen, camera, robot, isHovered) {
@@ -152,22 +175,28 @@ function drawRobot(pen, camera, robot, isHovered) {
   const [length, width] = robot.size.map((size) => Math.max(size * camera.scale, 3));
   const colour = BADGES[robot.badges[0]]?.[1] ?? (robot.ring === "monitor" ? ink.monitor : ink.body);
   if (isHovered) paint(pen, circle(x, y, radius), "#ffffff22");
+  if (robot.alpha < 1) marks.body(pen, x, y, robot.heading, length, width, ink.road); // links must not show through
   pen.globalAlpha = robot.alpha;
   marks.body(pen, x, y, robot.heading, length, width, colour);
   const [cos, sin] = [Math.cos(robot.heading), Math.sin(robot.heading)];
-  const below = robot.ring ? radius + 1 : (length * Math.abs(sin) + width * Math.abs(cos)) / 2;
-  const size = clamp(width * 0.75, 10, 13);
-  const fits = width >= 10 && robot.id.length * size * 0.6 <= (Math.abs(cos) > 0.9 ? length * 0.7 : width);
-  if (fits) write(pen, robot.id, x - cos * length * 0.08, y + sin * length * 0.08 + 0.5, ink.ground, font(size, 700));
+  const below = reachOf(robot, camera);
+  const size = nameSize(robot, camera);
+  if (size) write(pen, robot.id, x - cos * length * 0.08, y + sin * length * 0.08 + 0.5, ink.ground, font(size, 700));
   else if (length >= 6) write(pen, robot.id, x, y - below - 7, ink.text, font(10));
-  if (robot.mode && length >= 14) write(pen, robot.mode, x, y + below + 7, ink.muted, font(8.5));
+  if (robot.mode) write(pen, robot.mode, x, y + below + 7, ink.muted, font(8.5));
   pen.globalAlpha = 1;
   if (robot.ring) marks.ring(pen, x, y, radius, robot.ring);
 }
 
+function roomOf(robot, camera) {
+  const [[x, y], below] = [camera.place(robot.x, robot.y), robot.mode ? 12 : 0];
+  return [x, y + below / 2, 2 * radiusOf(robot, camera), 2 * reachOf(robot, camera) + below];
+}
+
 function tagRobot(tags, camera, robot, frame, truth) {
-  const [[x, y], radius] = [camera.place(robot.x, robot.y), radiusOf(robot, camera)];
-  const add = (words, colour, side, solid) => tags.add(words, colour, [x, y + side * radius], side, solid);
+  const [[x, y], reach] = [camera.place(robot.x, robot.y), reachOf(robot, camera)];
+  const ends = { [-1]: y - reach - (nameSize(robot, camera) ? 0 : 13), 1: y + reach + (robot.mode ? 12 : 0) };
+  const add = (words, colour, side, solid) => tags.add(words, colour, [x, ends[side]], side, solid);
   if (robot.id === frame.outlook?.monitor) add("monitor", ink.monitor, -1, true);
   for (const badge of robot.badges) add(...BADGES[badge], -1, true);
   if (frame.inquiries.some(({ target, conflict }) => conflict.length && [target, ...conflict].includes(robot.id))) {
@@ -181,35 +210,6 @@ function tagPatch(tags, camera, { need, anchor, shape }, target) {
   const [, bottom, , top] = bounds(shape).map((y) => camera.place(0, y + target.shift[1])[1]);
   const side = anchor[1] < target.pose[1] - target.size[1] / 2 ? 1 : -1;
   tags.add(NEEDS[need].words, NEEDS[need].colour, point, side, false, Math.abs((side > 0 ? bottom : top) - point[1]) + 8);
-}
-
-/** Labels that keep clear of the robots and of each other, each tied to its point by a line. */
-class Tags {
-  constructor(pen, camera, robots) {
-    Object.assign(this, { pen, camera });
-    this.taken = robots.map((robot) => {
-      const [[x, y], reach] = [camera.place(robot.x, robot.y), 2 * radiusOf(robot, camera)];
-      const isLevel = !robot.ring && Math.abs(Math.cos(robot.heading)) > 0.9;
-      return [x, y + 6, reach, (isLevel ? robot.size[1] * camera.scale : reach) + 12];
-    });
-  }
-
-  add(words, colour, [x, y], side, solid, clearance = 0) {
-    const { pen, camera, taken } = this;
-    if (x < 0 || x > camera.width || y < -20 || y > camera.height + 20) return;
-    const width = marks.tagWidth(pen, words);
-    const left = clamp(x, width / 2 + 2, camera.width - width / 2 - 2);
-    const isFree = (top) =>
-      top > 9 &&
-      top < camera.height - 9 &&
-      taken.every(([a, b, across, down]) => 2 * Math.abs(a - left) > width + across || 2 * Math.abs(b - top) > 20 + down);
-    const tries = [side, -side].flatMap((way) => [...Array(12).keys()].map((n) => y + way * (clearance + 13 + 7 * n)));
-    const top = tries.find(isFree) ?? clamp(tries[0], 10, camera.height - 10);
-    taken.push([left, top, width, 20]);
-    stroke(pen, new Path2D(`M${x} ${y}V${top}`), colour, 1);
-    if (clearance) paint(pen, circle(x, y, 2.5), colour);
-    marks.tag(pen, words, left, top, colour, solid);
-  }
 }
 
 function roundLength(metres) {

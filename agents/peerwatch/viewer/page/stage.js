@@ -1,10 +1,11 @@
 // The main canvas: it frames what matters, follows a robot, and turns clicks into choices.
 
-import { bounds, Camera, listen } from "./camera.js";
+import { bounds, Camera, listen, square } from "./camera.js";
 import { $, surface } from "./dom.js";
 import { drawScene, poses, radiusOf } from "./scene.js";
 
 const FADE = matchMedia("(prefers-reduced-motion)").matches ? 1 : 450; // ms
+const LARGEST_BODY = 54;
 const LEAST_BODY = 22; // pixels; a fit shows fewer robots rather than smaller ones
 
 export class Stage {
@@ -85,7 +86,7 @@ export class Stage {
   #frame({ stage }, frame, chosen) {
     const { camera } = this;
     const robots = this.#robots;
-    const around = ({ x, y, size }, reach = Math.hypot(...size)) => [x - reach, y - reach, x + reach, y + reach];
+    const around = ({ x, y, size }) => square(x, y, Math.hypot(...size));
     [this.#framed, this.#anchor] = [chosen?.id ?? "", null];
     const monitor = robots.get(frame.outlook?.monitor);
     if (chosen && chosen.id === frame.target) {
@@ -95,7 +96,7 @@ export class Stage {
       const closest = camera.scale;
       camera.fit(bounds([...near, ...frame.regions.flat(), ...witnesses.filter(Boolean).map((r) => around(r))]), 24, 30);
       if (camera.scale < 0.6 * closest) camera.fit(bounds([...near, ...frame.regions.flat()]), 24, 40);
-      camera.scale = Math.min(camera.scale, 60 / Math.max(...chosen.size));
+      camera.scale = Math.min(camera.scale, LARGEST_BODY / Math.max(...chosen.size));
     } else if (monitor) {
       const met = frame.outlook.detected.map((id) => robots.get(id)).filter(Boolean);
       const maps = frame.inquiries.flatMap(({ steps }) => steps[0].patches.flatMap(({ shape }) => shape));
@@ -108,7 +109,7 @@ export class Stage {
       camera.fit(bounds([...floor, ...all.map((robot) => around(robot))]), 24, 16);
       const length = Math.max(...all[0].size);
       if (camera.scale * length < LEAST_BODY / 2) camera.scale = (LEAST_BODY * 1.3) / length;
-      camera.scale = Math.min(camera.scale, 60 / length);
+      camera.scale = Math.min(camera.scale, LARGEST_BODY / length);
     }
   }
 

@@ -1,0 +1,89 @@
+"""Redraws the figures of the paper's section V, and the README's animation, from the shipped scenarios.
+
+python docs/figures/redraw.py [FOLDER]
+"""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from peerwatch import simulate
+from peerwatch.results.recording import Recording
+from peerwatch.viewer import animation
+from peerwatch.viewer.figures import Choice, Figures, save
+from peerwatch.viewer.palette import DARK, LIGHT, Palette
+from peerwatch.viewer.panel import Panel, window_on
+from peerwatch.viewer.sheet import Caption, Sheet
+
+Row = Sequence[tuple[str, Choice]]
+
+
+@contextmanager
+def run(scenario: str, palette: Palette = LIGHT) -> Iterator[Figures]:
+    with TemporaryDirectory() as folder:
+        simulate(scenario, out=folder)
+        with Recording(Path(folder)) as recording:
+            yield Figures(recording, palette)
+
+
+def compose(scenario: str, caption: Caption, *rows: Row, links: bool = False) -> Sheet:
+    """Panels under their headings, all of the same part of the ground. Each monitor is shown alone."""
+    with run(scenario) as figures:
+        frames = {choice: figures.frame(choice) for row in rows for _, choice in row}
+        window = window_on(list(frames.values()), figures.on_road)
+
+        def panel(heading: str, choice: Choice) -> Panel:
+            frame = frames[choice] if links else replace(frames[choice], links=())
+            return Panel(frame, window, 0, heading, truth=choice.monitor is None)
+
+        return Sheet([[panel(*cell) for cell in row] for row in rows], caption, figures.ground)
+
+
+def sheets() -> Iterator[tuple[str, Sheet]]:
+    caption = Caption(
+        "Six honest forklifts",
+        "While forklift 3 brakes, forklift 0 infers that somebody is hidden there. Once it drives on, that nobody is.",
+        "figure 2, section V-B",
+    )
+    rows = [[(f"Period {k}", Choice(k)), ("As forklift 0 finds it, alone", Choice(k, "0"))] for k in (2, 14)]
+    yield "2-six-forklifts", compose("six-forklifts", caption, *rows)
+
+    caption = Caption(
+        "Three monitors convict a lane hog, though none can alone",
+        "Car 0 may keep the middle lane only if a car is on its right, and each monitor has a place left for one.",
+        "figure 3, section V-D",
+    )
+    rows = [[(f"As car {monitor} finds it, alone", Choice(1, monitor, "0"))] for monitor in "123"]
+    yield "3-local-maps", compose("hog-three-monitors", caption, [("The road", Choice(1))], *rows)
+
+    caption = Caption(
+        "Eight honest cars",
+        "Car 0 infers cars 5 and 7, which it cannot see. Car 2 needs its front empty, which narrows where car 5 is.",
+        "figure 4, section V-D",
+    )
+    rows = [[("The road", Choice(1))], [("As car 0 finds it, alone", Choice(1, "0"))]]
+    yield "4-eight-cars", compose("eight-cars", caption, *rows)
+
+    caption = Caption(
+        "A lane hog among four monitors", "They talk only along the chain 5, 2, 3, 4.", "figure 5, section V-E"
+    )
+    yield "5-chain", compose("hog-chain", caption, [("", Choice(1))], links=True)
+
+    with run("hog-chain") as figures:
+        grid = figures.grid(Choice(1, target="1"))
+    yield "6-consensus", replace(grid, caption=grid.caption._replace(note="figure 6, section V-E"))
+
+
+def main(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, sheet in sheets():
+        save(sheet, folder / f"{name}.png")
+    with run("hog-chain", DARK) as figures:
+        animation.save(figures, animation.of_rounds(figures, Choice(1, "2", "1")), folder / "hog-chain.gif")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent)

@@ -8,6 +8,7 @@ import time
 from multiprocessing import get_context
 
 from benchmarks.yardstick import highway
+
 from peerwatch.society.local import LocalRun
 from peerwatch.society.messages import Link, Roster, Verdicts, View
 from peerwatch.society.robot import Robot
@@ -53,14 +54,18 @@ def measure(overrides):
     context.set_forkserver_preload(["benchmarks.yardstick", "peerwatch.society.robot"])
     with context.Pool(1, maxtasksperchild=1) as pool:
         jobs = [(overrides, name, roster, inbox) for name, inbox in inboxes.items()]
-        return [seconds for robot in pool.starmap(replay, jobs, chunksize=1) for seconds in robot]
+        return pool.starmap(replay, jobs, chunksize=1)
 
 
 def main():
     for name, overrides, target in (("exact", {}, 10), ("a tracker's noise", TRACKER, 25)):
-        percentiles = statistics.quantiles(measure(overrides), n=100)
-        median, high = percentiles[49] * 1e3, percentiles[98] * 1e3
-        print(f"{name}: median {median:.1f} ms, 99th percentile {high:.1f} ms (target: under {target} ms)", flush=True)
+        robots = measure(overrides)
+        percentiles = statistics.quantiles([1e3 * seconds for periods in robots for seconds in periods[1:]], n=100)
+        print(
+            f"{name}: median {percentiles[49]:.1f} ms, 99th percentile {percentiles[98]:.1f} ms (target: under "
+            f"{target} ms); a robot's first, which fills its tables, {1e3 * max(first for first, *_ in robots):.0f} ms",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -20,9 +20,19 @@ def link_with(packed):
     return msgpack.packb({**LINK, "later": None})[:-1] + packed
 
 
-def cause(payload, kind=Link):
+def refusal_and_peak(payload):
+    tracemalloc.start()
     try:
-        unpack(kind, payload)
+        with pytest.raises(BadMessage) as refusal:
+            unpack(Verdicts, payload)
+        return refusal.value, tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def cause(payload):
+    try:
+        unpack(Link, payload)
     except BadMessage as error:
         return error.cause
     return None
@@ -62,14 +72,15 @@ def test_an_extension_type_is_refused():
 def test_a_megabyte_of_tiny_items_takes_little_memory_and_one_error(fields):
     payload = msgpack.packb({"robot": "1", "period": 0, **fields})
     assert 0.9 * MAX_PAYLOAD < len(payload) < MAX_PAYLOAD
-    tracemalloc.start()
-    try:
-        with pytest.raises(BadMessage) as refusal:
-            unpack(Verdicts, payload)
-        assert tracemalloc.get_traced_memory()[1] < 20 * MAX_PAYLOAD
-    finally:
-        tracemalloc.stop()
-    assert refusal.value.__cause__ is None or refusal.value.__cause__.error_count() == 1
+    error, peak = refusal_and_peak(payload)
+    assert peak < 20 * MAX_PAYLOAD
+    assert error.__cause__ is None or error.__cause__.error_count() == 1
+
+
+@pytest.mark.parametrize("size", [16_000, 17_000])
+def test_no_room_is_made_for_entries_that_never_come(size):
+    arrays_of_15872 = b"\xdc\x3e\x00" * 1000
+    assert refusal_and_peak(arrays_of_15872.ljust(size, b"\0"))[1] < MAX_PAYLOAD
 
 
 @given(st.sampled_from(list(BY_KIND)), st.binary(max_size=40))

@@ -9,6 +9,7 @@ from peerwatch.errors import BadMessage
 
 MAX_PAYLOAD = 1 << 20
 MAX_ITEMS = 16_384  # maps and arrays in what a robot sends, and entries in each
+_HARMLESS = 1024  # bytes
 
 RobotId = Annotated[str, StringConstraints(pattern=r"^\w[\w.\-]*$", max_length=64)]
 Count = Annotated[int, Field(ge=0, lt=1 << 53)]
@@ -69,6 +70,8 @@ def unpack(kind: type[P], payload: bytes, limit: int = MAX_PAYLOAD) -> P:
     if len(payload) > limit:
         raise BadMessage("oversized")
     try:
+        if len(payload) > _HARMLESS:
+            _skim(payload)
         if len(payload) > MAX_ITEMS and limit == MAX_PAYLOAD:
             fields = _counted(payload)
         else:
@@ -80,6 +83,13 @@ def unpack(kind: type[P], payload: bytes, limit: int = MAX_PAYLOAD) -> P:
     except ValidationError as error:
         other_version = isinstance(fields, dict) and "v" in kind.model_fields and fields.get("v", 1) != 1
         raise BadMessage("wrong version" if other_version else "invalid") from error
+
+
+def _skim(payload: bytes) -> None:
+    """Raises if arrays claim more entries than follow. Unpacking would first make room for them all, at every depth."""
+    reader = msgpack.Unpacker(read_size=len(payload), max_buffer_size=len(payload))
+    reader.feed(payload)
+    reader.skip()
 
 
 def _counted(payload: bytes) -> Any:

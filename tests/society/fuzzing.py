@@ -129,12 +129,24 @@ class Mangler:
             case str():
                 return random.choice(WORDS)
             case bytes():
-                return random.choice([self._bytes(old), shapely.to_wkb(random.choice(SHAPES), byte_order=1)])
+                shape = random.choice(SHAPES) if random.random() < 0.5 else self._collection()
+                return random.choice([self._bytes(old), shapely.to_wkb(shape, byte_order=1)])
             case list():
                 return random.choice(
                     [[], old[:1], old[::-1], old * 2, old[:3] * 30, [old], [*old, random.randrange(16)]]
                 )
         return random.choice([{}, {**old, random.choice(WORDS): random.choice(INTEGERS)}])
+
+    def _collection(self):
+        """Of polygons that should be convex, and are knotted, flat, a point, or vast."""
+        random = self._random
+        spread = random.choice([0, 1e-9, 1, 150, 150, 1e7])
+        xs, ys = ([random.uniform(-spread, spread) for _ in range(random.choice([1, 3, 50]))] for _ in "xy")
+        rings = [
+            [(random.choice(xs), random.choice(ys)) for _ in range(random.choice([4, 5, 12]))]
+            for _ in range(random.choice([1, 2, 8, 30]))
+        ]
+        return shapely.GeometryCollection([shapely.Polygon(ring) for ring in rings])
 
     def _bytes(self, old):
         random = self._random
@@ -148,8 +160,8 @@ def _places(node, path=()):
     for key, value in node.items() if isinstance(node, dict) else enumerate(node) if isinstance(node, list) else ():
         here = (*path, key if isinstance(node, dict) else 0)
         yield node, key, here
-        if key == "body":  # most of what a liar can say is in here
-            yield from ((node, key, (*here, copy)) for copy in range(8))
+        if key == "body" or path[-1:] == ("possible",):  # most of what a liar can say is in these
+            yield from ((node, key, (*here, weight)) for weight in range(8))
         yield from _places(value, here)
 
 

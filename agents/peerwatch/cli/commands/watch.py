@@ -11,7 +11,7 @@ from peerwatch.errors import InputError
 
 def command(
     recording: Annotated[
-        Path | None, typer.Argument(metavar="[DIR]", help="A folder of results, or its run.mcap. Else a running fleet.")
+        Path | None, typer.Argument(metavar="DIR", help="A folder of results, or its run.mcap. Else a running fleet.")
     ] = None,
     kind: Annotated[
         list[str] | None,

@@ -53,8 +53,9 @@ def test_every_certificate_that_a_run_wrote_holds(tmp_path, name, overrides):
 
 
 def test_it_says_what_is_proved_and_whom_to_trust_even_after_an_editor_saved_the_files(run, certificate, tmp_path):
+    keys = json.loads((run / "keys.json").read_text())
     (tmp_path / "proof.json").write_text(json.dumps(certificate, indent=1), encoding="utf-16", newline="\r\n")
-    (tmp_path / "keys.json").write_text((run / "keys.json").read_text(), encoding="utf-8-sig")
+    (tmp_path / "keys.json").write_text(json.dumps(keys, sort_keys=True), encoding="utf-8-sig")
     said = peerwatch("verify", tmp_path / "proof.json", "--keys", tmp_path / "keys.json").stdout
     assert "car 0 stayed in lane 1, which needs a car on its right" in said
     assert "Whom you have to trust" in said

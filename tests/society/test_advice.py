@@ -21,6 +21,10 @@ def test_a_graph_in_pieces_names_who_is_cut_off():
     assert "3 cannot reach the rest" in text
 
 
+def test_an_attacker_without_links_draws_no_warning():
+    assert not warned({}, "hog-chain")
+
+
 def test_more_liars_than_are_tolerated_draw_a_warning():
     assert "can be framed" in warned({"monitor.tolerate": 0}, "frame")
     assert "can be framed" not in warned({}, "frame")

@@ -4,16 +4,18 @@ import math
 from collections.abc import Mapping, Sequence
 
 from peerwatch.results.evaluation.bounds import Decoder
-from peerwatch.results.evaluation.plan import Setting, label
+from peerwatch.results.evaluation.plan import Setting, captions, label
 from peerwatch.results.evaluation.scores import Estimate, Scores
 
 _UNITS = {"position": "m", "heading": "rad", "speed": "m/s"}
 
 
 def print_scores(name: str, scores: Mapping[Setting, Mapping[str, Scores]]) -> None:
+    title, labels = captions(name, scores)
+    print(title)
     for setting, by_observer in scores.items():
         runs = by_observer["consensus"].runs
-        print(f"\n{label(setting) or name}: {runs} run{'s' * (runs != 1)}")
+        print(f"\n{labels[setting] or name}: {runs} run{'s' * (runs != 1)}")
         rows = [["", "false", "caught", "recall", "precision", "F1", "time to conviction, s"]]
         for observer, found in by_observer.items():
             counts = f"{found.false_convictions}/{found.lawful}", f"{found.caught}/{found.offenders}"

@@ -1,9 +1,9 @@
 """Proofs that anybody with the run's public keys can check: of a conviction, and of a lie."""
 
 from collections.abc import Collection, Sequence
-from typing import Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, PlainSerializer
 
 from peerwatch.detection.evidence import Piece
 from peerwatch.detection.ledger import Case, Ledger, pieces_about
@@ -28,13 +28,37 @@ class Key(Packed):
     key: bytes = Field(min_length=32, max_length=32)
 
 
+class StoredVocabulary(Packed):
+    """A Vocabulary with lists of pairs, since their order is that of the bits and tools sort a JSON object's keys."""
+
+    protocol: str
+    noun: str
+    regions: tuple[tuple[str, str], ...]
+    modes: tuple[tuple[str, str], ...]
+    invariants: tuple[str, ...] = ()
+
+
+def _stored(words: Vocabulary) -> StoredVocabulary:
+    pairs = {"regions": tuple(words.regions.items()), "modes": tuple(words.modes.items())}
+    return StoredVocabulary.model_validate(vars(words) | pairs)
+
+
+def _restored(words: Any) -> Any:
+    if isinstance(words, Vocabulary):
+        return words
+    stored = StoredVocabulary.model_validate(words)
+    return vars(stored) | {"regions": dict(stored.regions), "modes": dict(stored.modes)}
+
+
 class Keyring(Packed):
     """All that a check trusts: the contents of keys.json."""
 
     format: Literal[1] = 1
     run: str
     tolerate: int = Field(ge=0, le=MAX_TOLERATE)
-    vocabulary: Vocabulary
+    vocabulary: Annotated[
+        Vocabulary, BeforeValidator(_restored, json_schema_input_type=StoredVocabulary), PlainSerializer(_stored)
+    ]
     keys: tuple[Key, ...]
 
     def authenticate(self, signed: Signed) -> Testimony:

@@ -64,10 +64,12 @@ def _about_the_graph(scenario: Scenario) -> list[str]:
         if robot not in placed:
             pieces.append(list(hops(links, robot)))
             placed.update(pieces[-1])
-    if len(pieces) > 1:
+    attackers = {robot.id for robot in scenario.robots if robot.attack}
+    needed = [piece for piece in pieces if not attackers.issuperset(piece)]  # the paper leaves its intruder unlinked
+    if len(needed) > 1:
         found.append(
             f"at the start the communication graph is in {len(pieces)} pieces, which cannot agree with each other; "
-            f"{_some(min(pieces, key=len))} cannot reach the rest"
+            f"{_some(min(needed, key=len))} cannot reach the rest"
         )
     is_small = len(links) <= _MOST_MEASURED
     starts = list(links) if is_small else [piece[-1] for piece in pieces]

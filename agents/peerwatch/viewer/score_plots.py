@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from peerwatch.results.evaluation.bounds import Decoder
-from peerwatch.results.evaluation.plan import Setting, label
+from peerwatch.results.evaluation.plan import Setting, captions
 from peerwatch.results.evaluation.scores import Estimate, Scores
 
 MOST_ROWS = 60
@@ -34,7 +34,7 @@ Table = Mapping[Setting, Mapping[str, Scores]]
 
 def plot_scores(path: Path, name: str, scores: Table) -> None:
     """A row for each setting and a panel for each score."""
-    settings = list(scores)[:MOST_ROWS]
+    settings, (heading, labels) = list(scores)[:MOST_ROWS], captions(name, scores)
     with matplotlib.rc_context(_STYLE):
         figure = Figure(figsize=(13, 1.7 + 0.5 * len(settings)), layout="constrained")
         panels = figure.subplots(1, len(_PANELS), sharey=True)
@@ -47,9 +47,9 @@ def plot_scores(path: Path, name: str, scores: Table) -> None:
                 axes.axhspan(row - 0.5, row + 0.5, color="#f2f2f2", zorder=0)
             axes.set_xlabel(title)
             axes.set_xlim(0, None if field in ("false_rate", "time_to_conviction") else 1)
-        panels[0].set_yticks(range(len(settings)), [label(setting) or name for setting in settings])
+        panels[0].set_yticks(range(len(settings)), [labels[setting] for setting in settings])
         panels[0].set_ylim(len(settings) - 0.5, -0.5)
-        _save(figure, panels[0], path, f"{name}: scores with 95% intervals", len(settings), len(scores))
+        _save(figure, panels[0], path, f"Scores with 95% intervals\n{heading}", len(settings), len(scores))
 
 
 def plot_alpha(path: Path, name: str, scores: Table, decoders: Mapping[Setting, Decoder]) -> None:
@@ -58,7 +58,7 @@ def plot_alpha(path: Path, name: str, scores: Table, decoders: Mapping[Setting, 
     for setting in decoders:
         rest = tuple(pair for pair in setting if pair[0] != "alpha")
         curves.setdefault(rest, {})[float(dict(setting)["alpha"])] = setting
-    shown = min(len(curves), MOST_PANELS)
+    shown, (heading, labels) = min(len(curves), MOST_PANELS), captions(name, curves)
     columns = min(shown, 3)
     rows = math.ceil(shown / columns)
     with matplotlib.rc_context(_STYLE):
@@ -70,8 +70,8 @@ def plot_alpha(path: Path, name: str, scores: Table, decoders: Mapping[Setting, 
                 line = ":" if observer == "central" else "-"
                 axes.errorbar(alphas, values, errors, fmt=marker + line, color=colour, label=legend, elinewidth=0.6)
             _mark_threshold(axes, *decoders[by_alpha[alphas[0]]].thresholds())
-            axes.set(xlabel="α", ylabel="recall", ylim=(-0.03, 1.03), title=label(rest))
-        _save(figure, figure.axes[0], path, f"{name}: detection of a corrupted decoder", shown, len(curves))
+            axes.set(xlabel="α", ylabel="recall", ylim=(-0.03, 1.03), title=labels[rest])
+        _save(figure, figure.axes[0], path, f"Detection of a corrupted decoder\n{heading}", shown, len(curves))
 
 
 def _mark_threshold(axes: Axes, never: float, always: float) -> None:
@@ -93,6 +93,6 @@ def _bars(estimates: Sequence[Estimate]) -> tuple[list[float], list[list[float]]
 
 
 def _save(figure: Figure, keyed: Axes, path: Path, title: str, shown: int, total: int) -> None:
-    figure.suptitle(title if shown == total else f"{title} (the first {shown} of {total})")
+    figure.suptitle(title if shown == total else f"{title} (the first {shown} of {total})", fontsize=10, wrap=True)
     figure.legend(*keyed.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     figure.savefig(path, dpi=130)

@@ -47,7 +47,7 @@ def _meaning(
     vocabulary, reason, f = keyring.vocabulary, reason_for(pieces), keyring.tolerate
     target, witnesses = vocabulary.naming([certificate.target]), vocabulary.naming(reason.witnesses)
     spare = f" With any {f} of them left out, the rest still leave it no legal explanation." if f else ""
-    liars = f"no more than {f} of them lied or had" if f else "none of them lied or had"
+    liars = f"no more than {f} of them" if f else "none of them"
     return {
         "What it proves:": [
             f"In period {certificate.period} of run {keyring.run}, {target} broke the {vocabulary.protocol} rules.",
@@ -55,7 +55,7 @@ def _meaning(
             f"The evidence is signed by {witnesses}.{spare}",
         ],
         "Whom you have to trust:": [
-            f"The witnesses, this far: {liars} a sensor outside its stated bounds.",
+            f"The run's {vocabulary.noun}s, this far: {liars} lied or had a sensor outside its stated bounds.",
             f"Whoever gave you {keys}: that it holds this run's real keys, each of a different {vocabulary.noun}.",
             f"Not {target}, nor whoever relayed the evidence or gave you the certificate.",
         ],

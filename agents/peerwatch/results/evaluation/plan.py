@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import product
@@ -104,6 +104,13 @@ class Plan:
 
 def label(setting: Setting) -> str:
     return ", ".join(f"{name} {value}" for name, value in setting)
+
+
+def captions(name: str, settings: Collection[Setting]) -> tuple[str, dict[Setting, str]]:
+    """A title with what all the settings share, and a label for each with the rest."""
+    shared = tuple(pair for pair in next(iter(settings)) if all(pair in setting for setting in settings))
+    labels = {setting: label(tuple(pair for pair in setting if pair not in shared)) for setting in settings}
+    return f"{name} with {label(shared)}" if shared else name, labels
 
 
 def _without_idle_alpha(values: dict[str, str]) -> Setting:

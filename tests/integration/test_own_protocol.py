@@ -1,10 +1,13 @@
 import json
 
 import pytest
+from playwright.sync_api import expect
 from tests import tutorial
+from tests.integration.browsing import chromium, visit
 from tests.support import peerwatch
 
 from peerwatch import load_scenario, simulate
+from peerwatch.cli.viewing import beside
 
 
 def test_drones_run_over_mqtt_as_they_do_in_process(tmp_path):
@@ -23,12 +26,17 @@ def test_a_protocol_that_raises_in_flight_ends_the_run_with_its_file_and_line(tm
     assert json.loads((tmp_path / "out" / "report.json").read_text())["convicted"] == []
 
 
-def test_a_recording_is_drawn_and_decoded_without_running_the_protocol_that_it_names(tmp_path):
+def test_a_recording_is_shown_and_decoded_without_running_the_protocol_that_it_names(tmp_path, monkeypatch, capsys):
     path, _ = tutorial.edited(tmp_path, "from math import pi", "from math import pi")
-    report = simulate(load_scenario(tmp_path / "drones.toml", {"periods": 12}), out=tmp_path)
+    [found, *_] = simulate(load_scenario(tmp_path / "drones.toml", {"periods": 12}), out=tmp_path).convicted
     path.write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
-    [found, *_] = report.convicted
-    peerwatch("plot", ".", "--period", found.period, "--target", found.id, "-o", "drones.svg", cwd=tmp_path)
-    assert "drone" in (tmp_path / "drones.svg").read_text()
-    assert "CRUISE" in peerwatch("watch", "run.mcap", cwd=tmp_path).stdout
+    monkeypatch.chdir(tmp_path)
+    assert "CRUISE" in peerwatch("watch", "run.mcap").stdout
+    query = f"?period={found.period}&monitor={min(found.monitors)}&target={found.id}"
+    with (
+        chromium() as browser,
+        beside(tmp_path, 0),
+        visit(browser, capsys.readouterr().out.split()[-1] + query) as page,
+    ):
+        expect(page.locator("#headline")).to_contain_text(f"finds drone {found.id} uncooperative")
     assert not (tmp_path / "ran").exists()

@@ -27,6 +27,7 @@ _PANELS = {
     "false_rate": "share of lawful robots convicted",
     "time_to_conviction": "time to conviction (s)",
 }
+_PREDICTED = "#cc3311"
 _STYLE: Any = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False, "font.size": 9}
 
 Table = Mapping[Setting, Mapping[str, Scores]]
@@ -46,10 +47,11 @@ def plot_scores(path: Path, name: str, scores: Table) -> None:
             for row in range(1, len(settings), 2):
                 axes.axhspan(row - 0.5, row + 0.5, color="#f2f2f2", zorder=0)
             axes.set_xlabel(title)
-            axes.set_xlim(0, None if field in ("false_rate", "time_to_conviction") else 1)
+            least = {"false_rate": 0.2, "time_to_conviction": 1.0}.get(field)  # so that little looks little
+            axes.set_xlim(0, max(least, axes.get_xlim()[1]) if least else 1)
         panels[0].set_yticks(range(len(settings)), [labels[setting] for setting in settings])
         panels[0].set_ylim(len(settings) - 0.5, -0.5)
-        _save(figure, panels[0], path, f"Scores with 95% intervals\n{heading}", len(settings), len(scores))
+        _save(figure, path, f"Scores with 95% intervals\n{heading}", len(settings), len(scores))
 
 
 def plot_alpha(path: Path, name: str, scores: Table, decoders: Mapping[Setting, Decoder]) -> None:
@@ -70,20 +72,19 @@ def plot_alpha(path: Path, name: str, scores: Table, decoders: Mapping[Setting, 
                 line = ":" if observer == "central" else "-"
                 axes.errorbar(alphas, values, errors, fmt=marker + line, color=colour, label=legend, elinewidth=0.6)
             _mark_threshold(axes, *decoders[by_alpha[alphas[0]]].thresholds())
-            axes.set(xlabel="α", ylabel="recall", ylim=(-0.03, 1.03), title=labels[rest])
-        _save(figure, figure.axes[0], path, f"Detection of a corrupted decoder\n{heading}", shown, len(curves))
+            axes.set(xlabel="α", ylabel="recall", ylim=(-0.03, 1.03))
+            axes.set_title(labels[rest], loc="left", fontsize=9)
+        _save(figure, path, f"Detection of a corrupted decoder\n{heading}", shown, len(curves))
 
 
 def _mark_threshold(axes: Axes, never: float, always: float) -> None:
-    if math.isnan(never):
-        axes.text(0.5, 0.5, "predicted: no α shows", transform=axes.transAxes, ha="center", color="#cc3311")
-        return
-    axes.axvline(never, color="#cc3311", linestyle="--", label="predicted threshold")
-    words = f" α = {never:.3g}"
-    if not always <= never:
-        axes.axvspan(never, 1 if math.isnan(always) else always, color="#cc3311", alpha=0.08, linewidth=0)
-        words += "; in the shade, noise decides"
-    axes.text(never, 0.5, words, color="#cc3311", va="center")
+    words = "no α shows" if math.isnan(never) else f"α = {never:.3g}"
+    axes.set_title(f"predicted: {words}", loc="right", color=_PREDICTED, fontsize=9)
+    if not math.isnan(never):
+        axes.axvline(never, color=_PREDICTED, linestyle="--", label="predicted threshold")
+        if not always <= never:
+            end = 1 if math.isnan(always) else always
+            axes.axvspan(never, end, color=_PREDICTED, alpha=0.08, linewidth=0, label="noise decides")
 
 
 def _bars(estimates: Sequence[Estimate]) -> tuple[list[float], list[list[float]]]:
@@ -92,7 +93,9 @@ def _bars(estimates: Sequence[Estimate]) -> tuple[list[float], list[list[float]]
     return [estimate.value for estimate in estimates], [below, above]
 
 
-def _save(figure: Figure, keyed: Axes, path: Path, title: str, shown: int, total: int) -> None:
+def _save(figure: Figure, path: Path, title: str, shown: int, total: int) -> None:
     figure.suptitle(title if shown == total else f"{title} (the first {shown} of {total})", fontsize=10, wrap=True)
-    figure.legend(*keyed.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
+    keys = {words: mark for axes in figure.axes for mark, words in zip(*axes.get_legend_handles_labels(), strict=True)}
+    columns = 5 if len(figure.axes) > 1 or len(keys) < 5 else 3
+    figure.legend(keys.values(), keys, loc="outside lower center", ncols=columns, frameon=False)
     figure.savefig(path, dpi=130)

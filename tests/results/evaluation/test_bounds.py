@@ -48,5 +48,11 @@ def test_under_noise_the_thresholds_bracket_what_one_period_detects(seed):
     assert is_caught(1.01 * always, noisy)
 
 
+def test_a_window_does_not_lower_the_threshold():
+    noisy = {"sensing.noise": {"position": 1e-5, "speed": 1e-5}, "periods": 12, "monitor.window": 12}
+    never, _ = Decoder(load_scenario(NAME, noisy), 0.0).thresholds()
+    assert not is_caught(0.99 * never, noisy)
+
+
 def test_at_top_speed_no_alpha_shows():
     assert all(map(math.isnan, Decoder(load_scenario(NAME), TOP).thresholds()))

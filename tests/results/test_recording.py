@@ -6,10 +6,11 @@ import pytest
 import zstandard
 from mcap.reader import NonSeekingReader, make_reader
 from mcap.writer import Writer as LibraryWriter
+from tests.results import fuzzing
 from tests.support import PEERWATCH
 
 from peerwatch.errors import InputError
-from peerwatch.results import container, recorder
+from peerwatch.results import container
 from peerwatch.results.recorder import Recorder
 from peerwatch.results.recording import Recording
 from peerwatch.results.simulation import local_run
@@ -87,14 +88,14 @@ def test_opening_unpacks_no_chunk_and_seeking_only_two(run, tmp_path, monkeypatc
         assert len(unpacked) == 2
 
 
-def test_topics_beyond_the_channel_ids_share_one_channel_a_kind(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(recorder, "MAX_CHANNELS", 12)
-    path = record(tmp_path / "run.mcap", run[1])
-    with Recording(path) as recording, path.open("rb") as file:
-        assert decoded(recording.messages()) == run[1]
-        channels = [channel.topic for channel in make_reader(file).get_summary().channels.values()]
-    assert "peerwatch/local/link/+/+" in channels
-    assert len(channels) <= 12 + len(topics.TOPICS)
+def test_more_topics_than_channel_ids_come_back_each_under_its_own_name(run, tmp_path):
+    edges = [(str(sender), str(receiver)) for sender in range(260) for receiver in range(260)]
+    sent = [run[1][0], *(Link(sender=a, receiver=b, period=0, round=1) for a, b in edges), *run[1][1:]]
+    with Recording(record(tmp_path / "run.mcap", sent)) as recording, recording.path.open("rb") as file:
+        assert [raw.topic for raw in recording.messages()] == list(map(topics.topic_of, sent))
+        channels = make_reader(file).get_summary().channels
+    assert len(channels) < 1 << 16 < len(edges)
+    assert "peerwatch/local/link/+/+" in {channel.topic for channel in channels.values()}
 
 
 def test_a_reader_follows_a_recording_that_grows(run, tmp_path):
@@ -157,11 +158,18 @@ def test_a_changed_byte_in_a_chunk_is_reported_as_damage(run, tmp_path):
         list(recording.messages())
 
 
-def test_a_chunk_that_unpacks_past_the_limit_is_refused(run, monkeypatch):
+@pytest.mark.parametrize("limit", ["container.MAX_RECORD", "recording.MAX_PERIOD"])
+def test_a_chunk_or_a_period_that_unpacks_past_its_limit_is_refused(run, monkeypatch, limit):
     with Recording(run[0]) as recording:
-        monkeypatch.setattr(container, "MAX_RECORD", 1000)
-        with pytest.raises(InputError, match="unpacks to more than"):
+        monkeypatch.setattr(f"peerwatch.results.{limit}", 1000)
+        with pytest.raises(InputError, match=r"more than \d+ MiB"):
             recording.period(0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_spoilt_recording_is_shown_or_refused_and_never_crashes(seed, tmp_path):
+    outcomes = {fuzzing.attempt(25 * seed + number, tmp_path) for number in range(25)}
+    assert outcomes == {"shown", "refused"}
 
 
 def test_other_files_are_refused_with_the_cause(tmp_path):

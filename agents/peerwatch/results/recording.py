@@ -24,6 +24,8 @@ from peerwatch.wire import Count, Packed, RobotId, unpack
 FORMAT = "1"
 FILE_NAME = "run.mcap"
 NAME = "peerwatch"  # of the metadata record
+MAX_PERIOD = 512 << 20  # bytes; a few small chunks can unpack to any amount
+_OVERHEAD = 100  # bytes that a message takes in memory besides its payload
 
 M = TypeVar("M", bound=Message)
 
@@ -126,8 +128,11 @@ class Recording:
     def period(self, period: int) -> list[Raw]:
         """Those filed under one period, in order."""
         found: list[Raw] = []
+        size = 0
         for chunk in range(bisect_left(self._lasts, period), bisect_right(self._firsts, period)):
-            found += self._filed(chunk).get(period, ())
+            found += (filed := self._filed(chunk).get(period, []))
+            if (size := size + sum([len(raw.payload) + _OVERHEAD for raw in filed])) > MAX_PERIOD:
+                raise InputError(f"{self.path}: period {period} holds more than {MAX_PERIOD >> 20} MiB of messages")
         return found
 
     def roster(self, period: int = 0) -> Roster | None:

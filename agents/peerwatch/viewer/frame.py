@@ -10,7 +10,6 @@ from shapely.errors import GEOSException
 from shapely.geometry.base import BaseGeometry
 
 from peerwatch.errors import InputError
-from peerwatch.model.state import MAX_COORDINATE
 from peerwatch.model.vectors import MAX_REGIONS
 from peerwatch.society.messages import Actual, Alert, Roster
 from peerwatch.viewer.inquiry import Inquiry, inquiries
@@ -65,6 +64,8 @@ class Frames:
             raise InputError(f"the run's protocol has more than {MAX_REGIONS} regions")
         if (lanes := roster.settings.lanes) and not (0 < lanes.number <= 1000 and 1e-6 < lanes.width < 1e6):
             raise InputError("the run's lanes are of no size that can be drawn")
+        if roster.settings.period > 1e6:
+            raise InputError("the run's period is too long to be played")
         return roster
 
     def moment(self, period: int) -> Moment:
@@ -102,11 +103,7 @@ class Frames:
         return max(reversed(convicted), key=lambda alert: alert.period).id if convicted else None
 
     def _read(self, period: int, is_whole: bool) -> Moment:
-        moment = Moment(self.source, self.roster(period), period)
-        sizes = [size for robot in moment.robots.values() for size in (*robot.state, robot.length, robot.width)]
-        if not all(abs(size) <= 10 * MAX_COORDINATE for size in sizes):
-            raise InputError(f"period {period} holds a robot that is too large, fast or far away to be drawn")
-        return moment
+        return Moment(self.source, self.roster(period), period)
 
 
 def badge(alert: Alert) -> Badge:

@@ -1,7 +1,7 @@
 """One period of a run, decoded only as far as it is asked about."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Protocol, TypeVar
 
@@ -10,7 +10,7 @@ from shapely.errors import GEOSException
 from shapely.geometry.base import BaseGeometry
 
 from peerwatch.detection.areas import Area, polygonal
-from peerwatch.errors import BadMessage
+from peerwatch.errors import BadMessage, InputError
 from peerwatch.model.state import MAX_COORDINATE
 from peerwatch.results.timeline import Timeline
 from peerwatch.society import topics
@@ -68,7 +68,14 @@ class Moment:
     @cached_property
     def robots(self) -> dict[str, Actual]:
         truth = next(self._read(Truth), None)
-        return {robot.id: robot for robot in truth.robots} if truth else {}
+        robots = truth.robots if truth else ()
+        self.check("a robot", [size for robot in robots for size in (*robot.state, robot.length, robot.width)])
+        return {robot.id: robot for robot in robots}
+
+    def check(self, what: str, sizes: Iterable[float]) -> None:
+        """Raises InputError for numbers that geometry would overflow on."""
+        if not all(abs(size) <= 10 * MAX_COORDINATE for size in sizes):
+            raise InputError(f"period {self.period} holds {what} whose size, place or speed is too large to draw")
 
     def alerts(self) -> list[Alert]:
         """Those up to this period, about the identities that take part in it."""

@@ -28,6 +28,8 @@ def outlook(moment: Moment, monitor: str) -> Outlook | None:
         return None
     recorded, senses = moment.view(monitor), member.senses
     view = recorded or _true_view(moment, monitor, senses.range)
+    sizes = [size for body in view.bodies for size in (*body.state, body.length, body.width)]
+    moment.check("a view", [senses.range, *senses.noise, *view.state, *sizes])
     own = moment.regions(monitor) if recorded else []  # a robot sees its own regions; an audited vehicle does not
     seen = polygonal(shapely.union_all([sight_from(view, senses, ()).area, *own]))
     disc = shapely.Point(view.state[:2]).buffer(senses.range * 0.999, quad_segs=32)

@@ -25,6 +25,7 @@ Window = tuple[float, float, float, float]
 """Left, bottom, right and top, in metres."""
 Point = tuple[float, float]
 
+_OVER_ALL = 1e9
 _NOSE = shapely.Polygon([(-0.5, -0.5), (0.38, -0.5), (0.5, -0.24), (0.5, 0.24), (0.38, 0.5), (-0.5, 0.5)])
 
 
@@ -40,7 +41,7 @@ def ring_style(kind: str, palette: Palette) -> dict[str, Any]:
 
 
 class Painter:
-    """Later calls draw over earlier ones. `scale` is in points a metre."""
+    """Later calls draw over earlier ones, and words over all. `scale` is in points a metre."""
 
     def __init__(self, axes: Axes, window: Window, scale: float, palette: Palette, ground: Ground) -> None:
         self._axes, self._window, self._scale, self._palette, self._ground = axes, window, scale, palette, ground
@@ -160,7 +161,13 @@ class Painter:
             self._text(SIGNS[ring], *corner, palette.ground, 6.5)
 
     def _text(self, words: str, x: float, y: float, colour: str, size: float, **style: Any) -> None:
-        style |= {"ha": "center", "va": "center_baseline", "weight": "bold", "zorder": self._next(), "clip_on": True}
+        style |= {
+            "ha": "center",
+            "va": "center_baseline",
+            "weight": "bold",
+            "zorder": _OVER_ALL + self._next(),
+            "clip_on": True,
+        }
         self._axes.text(x, y, printable(words[:100]), color=colour, size=size, **style)
 
     def _lines(self, lines: Sequence[Sequence[Point]], colour: Any, width: float, dashes: str = "solid") -> None:

@@ -62,9 +62,7 @@ class Panel:
     def _links(self, painter: Painter, palette: Palette) -> None:
         frame = self.frame
         places = {robot.id: robot.pose[:2] for robot in frame.robots}
-        faint = (
-            1 / math.sqrt(len(frame.links) + 2) if frame.outlook else min(3.5 / math.sqrt(len(frame.links) + 20), 0.7)
-        )
+        faint = (0.35 if frame.outlook else 0.75) * len(places) / max(len(frame.links), len(places), 1)
         painter.links([(places[a], places[b]) for a, b in frame.links], palette.muted, faint)
         if not frame.outlook or not (step := self.steps().get(frame.target or "")):
             return

@@ -94,7 +94,7 @@ def _number(request: web.Request, name: str, least: int, most: int) -> int:
     raise web.HTTPBadRequest(text=f"{name} must be a whole number from {least} to {most}")
 
 
-def _plain(thing: object) -> Any:
+def plain(thing: object) -> Any:
     """A shape becomes its rings, each as x, y, x, y, …, to the millimetre."""
     if not isinstance(thing, BaseGeometry):
         return vars(thing)
@@ -103,7 +103,7 @@ def _plain(thing: object) -> Any:
 
 
 def _json(content: object) -> web.Response:
-    return web.json_response(text=json.dumps(content, default=_plain, separators=(",", ":")))
+    return web.json_response(text=json.dumps(content, default=plain, separators=(",", ":")))
 
 
 def _file(content: bytes, kind: str) -> Handler:

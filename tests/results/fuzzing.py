@@ -1,0 +1,177 @@
+"""Spoils recordings and shows them. Anything but a picture or an InputError is a fault.
+
+Usage: python -m tests.results.fuzzing SECONDS [FIRST_SEED]
+"""
+
+import io
+import json
+import math
+import sys
+import time
+import traceback
+import warnings
+from collections import Counter
+from copy import deepcopy
+from functools import cache
+from itertools import count
+from pathlib import Path
+from random import Random
+from tempfile import TemporaryDirectory
+
+import msgpack
+from tests.viewer.runs import recording
+
+from peerwatch.errors import InputError
+from peerwatch.results import container
+from peerwatch.results.recording import Recording, checksum
+from peerwatch.viewer import overview
+from peerwatch.viewer.figures import Choice, Figures
+from peerwatch.viewer.frame import Frames
+from peerwatch.viewer.moment import judged_periods
+from peerwatch.viewer.server import plain
+from peerwatch.viewer.sheet import styled
+
+SCENARIOS = ("hog-chain", "equivocate", "conflict", "encoder-two-monitors")
+NUMBERS = (
+    0,
+    1,
+    -1,
+    2,
+    7,
+    255,
+    1 << 31,
+    (1 << 53) - 1,
+    (1 << 64) - 1,
+    1e-300,
+    1e-9,
+    1e8,
+    -1e9,
+    1e308,
+    math.nan,
+    math.inf,
+)
+OTHERS = (None, True, "", "1", "audit", "<b>\0$", "x" * 3000, b"", bytes(64), [], {}, [[[]]], [0, 0], {"1": 1})
+
+
+def spoilt_bytes(random, content):
+    content = bytearray(content)
+    for _ in range(random.choice((1, 1, 2, 8))):
+        at, span = random.randrange(len(content) + 1), random.choice((1, 1, 4, 8, 200))
+        choices = b"", random.randbytes(span), b"\xff" * span, bytes(span), content[at : at + span] * 2
+        content[at : at + span] = random.choice(choices)
+    return bytes(content)
+
+
+def spoilt_value(random, value):
+    """With one part changed, most often to something of the same type, which validation may let through."""
+    if isinstance(value, dict | list) and value and random.random() < 0.93:
+        key = random.choice(list(value) if isinstance(value, dict) else range(len(value)))
+        if random.random() < 0.08:
+            del value[key]
+        elif isinstance(value, list) and random.random() < 0.08:
+            value += deepcopy(value) * random.choice((1, 10))
+        elif key == "body" and isinstance(value[key], bytes) and value[key][:1] == b"\x86":
+            value[key] = msgpack.packb(spoilt_value(random, msgpack.unpackb(value[key])))
+        else:
+            value[key] = spoilt_value(random, value[key])
+        return value
+    if isinstance(value, bytes) and random.random() < 0.8:
+        return spoilt_bytes(random, value)
+    return deepcopy(random.choice(NUMBERS if isinstance(value, int | float) and random.random() < 0.9 else OTHERS))
+
+
+@cache
+def parts(scenario):
+    """Its topics, and each chunk's messages and digest."""
+    names, chunks = [], []
+    with recording(scenario, 3).open("rb", buffering=0) as file:
+        reader = container.Reader(file)
+        for record in reader.unread():
+            if record.opcode == container.Opcode.CHANNEL:
+                names.append(reader.channel(record).topic)
+            elif record.opcode == container.Opcode.CHUNK:
+                chunks.append([list(reader.messages(record))])
+            elif record.opcode == container.DIGEST:
+                chunks[-1].append(reader.content(record)[4:])
+    return names, chunks
+
+
+def write_spoilt(random, scenario, path):
+    """Behind good checksums, so that the damage reaches what reads the messages."""
+    names, chunks = parts(scenario)
+    kind = random.choice(["digest", "roster", "roster", "truth", "truth", "view", "link", "verdicts", "report"])
+    writer, seed = container.Writer(path, "peerwatch", {"format": "1", "fleet": "local"}), random.random()
+    for name in names:
+        writer.channel(name)
+
+    def spoilt(payload):
+        dice = Random(seed) if seed < 0.5 else random  # half the time, every message of the kind alike
+        return msgpack.packb(spoilt_value(dice, msgpack.unpackb(payload)))
+
+    for messages, digest in chunks:
+        data = b""
+        for channel, period, payload in messages:
+            payload = spoilt(payload) if names[channel - 1].split("/")[2] == kind else payload
+            data += container.MESSAGE.pack(5, container.MESSAGE_FIELDS + len(payload), channel, period, 0, 0) + payload
+        digest = spoilt(digest) if kind == "digest" and random.random() < 0.4 else digest
+        writer.chunk(data, [], 0, 0, checksum(digest) + digest)
+    writer.close()
+
+
+def show(random, source):
+    """All that the page asks for, and now and then a figure."""
+    frames, periods = Frames(source), judged_periods(source)
+    settings = frames.roster().settings
+    shown = [overview.Ground.of(settings), overview.findings(source, settings)]
+    shown.append(overview.rows(source.timeline, periods, 100))
+    for period in periods[1:2]:
+        robots = [*frames.moment(period).robots, None]
+        shown += [frames.frame(period, random.choice(robots)), frames.frame(period, None, random.choice(robots))]
+        shown.append(frames.frame(period, None, frames.latest_convict(period)))
+    json.dumps(shown, default=plain, allow_nan=False)
+    if random.random() < 0.15:
+        figures = Figures(source, truth=True)
+        sheet = figures.grid(Choice()) if random.random() < 0.2 else figures.still(Choice(random.choice((None, 1))))
+        with styled():
+            sheet.figure().savefig(io.BytesIO(), format="png", dpi=20)
+    list(source.messages())
+
+
+def attempt(seed, folder):
+    random, path = Random(seed), folder / "run.mcap"
+    scenario = random.choice(SCENARIOS)
+    if random.random() < 0.25:
+        path.write_bytes(spoilt_bytes(random, recording(scenario, 3).read_bytes()))
+    else:
+        write_spoilt(random, scenario, path)
+    try:
+        with Recording(path) as source:
+            show(random, source)
+    except InputError:
+        return "refused"
+    return "shown"
+
+
+def main(seconds, first=1000):
+    warnings.simplefilter("error")
+    outcomes, end = Counter(), time.monotonic() + float(seconds)
+    with TemporaryDirectory() as folder:
+        for seed in count(int(first)):
+            began = time.process_time()
+            try:
+                outcomes[attempt(seed, Path(folder))] += 1
+            except Exception as error:
+                ours = [at for at in traceback.extract_tb(error.__traceback__) if "peerwatch" in at.filename][-1:]
+                outcomes[kind := f"{type(error).__name__} at {[(at.name, at.lineno) for at in ours]}"] += 1
+                if outcomes[kind] == 1:
+                    print(f"seed {seed}: {kind}: {str(error)[:200]}", flush=True)
+            if time.process_time() - began > 5:
+                print(f"seed {seed}: slow", flush=True)
+            if time.monotonic() > end:
+                break
+    print(dict(outcomes))
+    return not outcomes.keys() <= {"shown", "refused"}
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

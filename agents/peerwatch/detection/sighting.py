@@ -193,24 +193,28 @@ class NoisySighting(Sighting):
         return found
 
     def rival_moves(self) -> frozenset[int]:
-        return frozenset(
-            move.vectors
-            for mode, previous_lane in self.all_states()
-            for lane in self.lanes
-            for move, _ in self._moves(mode, lane, previous_lane)
-        )
+        automaton = self.target.conduct.automaton
+        previous_lanes = {previous for _, previous in self.all_states()}
+        holding = {
+            found for lane in self.lanes for previous in previous_lanes for found in self._holding(lane, previous)
+        }
+        return _moves_into(automaton, frozenset(range(len(automaton.modes))), *holding)
 
     def _moves(self, mode: int, lane: int, previous_lane: int) -> Iterator[tuple[Move, int]]:
-        conduct, key = self.target.conduct, (lane, self._previous(lane, previous_lane))
-        if key not in self._conditions:
-            self._conditions[key] = conduct.possible_conditions(self._start, *key)
-        for conditions in self._conditions[key]:
-            for move in conduct.automaton.moves(mode, conditions):
+        for conditions in self._holding(lane, previous_lane):
+            for move in self.target.conduct.automaton.moves(mode, conditions):
                 yield move, conditions
+
+    def _holding(self, lane: int, previous_lane: int) -> list[int]:
+        """The sets of conditions that may hold."""
+        key = lane, self._previous(lane, previous_lane)
+        if key not in self._conditions:
+            self._conditions[key] = self.target.conduct.possible_conditions(self._start, *key)
+        return self._conditions[key]
 
     def _narrowed(self, box: Box, lane: int) -> Box | None:
         start = self._start if box is ANYWHERE else box.meet(self._start)
-        if start is None or not (lanes := self.target.conduct.lanes):
+        if start is None or len(self.lanes) == 1 or not (lanes := self.target.conduct.lanes):
             return start
         across = Interval(lane * lanes.width, (lane + 1) * lanes.width).padded(1e-6)
         return start.meet(Box(EVERYTHING, across, EVERYTHING, EVERYTHING))

@@ -91,11 +91,12 @@ class Interval:
         return Interval(other - self.high, other - self.low)
 
     def __mul__(self, other: Number) -> Interval:
-        ends: tuple[float, ...]
-        if isinstance(other, Interval):
-            ends = self.low * other.low, self.low * other.high, self.high * other.low, self.high * other.high
-        else:
-            ends = self.low * other, self.high * other
+        low, high = self.low, self.high
+        their_low, their_high = (other.low, other.high) if isinstance(other, Interval) else (other, other)
+        if their_low >= 0:  # as speeds and times are; this way is several times quicker
+            low, high = low * (their_low if low > 0 else their_high), high * (their_high if high > 0 else their_low)
+            return Interval(low, high) if low <= high else EVERYTHING
+        ends = low * their_low, low * their_high, high * their_low, high * their_high
         return EVERYTHING if math.isnan(sum(ends)) else Interval(min(ends), max(ends))
 
     __rmul__ = __mul__
@@ -170,7 +171,8 @@ class Interval:
     __int__ = __round__ = __float__
 
     def hull(self, other: Interval) -> Interval:
-        return Interval(min(self.low, other.low), max(self.high, other.high))
+        low, high = self.low, self.high
+        return Interval(other.low if other.low < low else low, other.high if other.high > high else high)
 
     def padded(self, margin: float) -> Interval:
         return Interval(self.low - margin, self.high + margin)

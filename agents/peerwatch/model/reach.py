@@ -1,6 +1,7 @@
 """Sets of states as boxes, and a box that holds every state that a control law can reach from one."""
 
 import math
+from functools import reduce
 from typing import NamedTuple
 
 from peerwatch.model.control import Control, Law, Ramp, Term, closed_loop, decayed_time
@@ -37,8 +38,13 @@ class Box(NamedTuple):
         return Box(*map(Interval.hull, self, other))
 
     def meet(self, other: "Box") -> "Box | None":
-        parts = [Interval(max(a.low, b.low), min(a.high, b.high)) for a, b in zip(self, other, strict=True)]
-        return None if any(part.low > part.high for part in parts) else Box(*parts)
+        parts = []
+        for one, two in zip(self, other, strict=True):
+            low, high = two.low if two.low > one.low else one.low, two.high if two.high < one.high else one.high
+            if low > high:
+                return None
+            parts.append(Interval(low, high))
+        return Box(*parts)
 
 
 ANYWHERE = Box(EVERYTHING, EVERYTHING, EVERYTHING, EVERYTHING)
@@ -61,11 +67,15 @@ def _step(start: Box, control: Control, time: float) -> Box:
         return _sweep(start, start, control, time)[0]
     swept = _sweep(start, start, control, time)[1]
     for _ in range(6):
-        guess = Box(*(part.padded(0.1 * (part.high - part.low) + _ROUNDING) for part in swept))
-        if not all(math.isfinite(part.high - part.low) for part in guess):
+        widths = [part.high - part.low for part in swept]
+        if not math.isfinite(sum(widths)):
             break
+        guess = Box(*[part.padded(0.1 * width + _ROUNDING) for part, width in zip(swept, widths, strict=True)])
         end, swept = _sweep(start, guess, control, time)
-        if all(outer.low < inner.low and inner.high < outer.high for inner, outer in zip(swept, guess, strict=True)):
+        for inner, outer in zip(swept, guess, strict=True):
+            if not (outer.low < inner.low and inner.high < outer.high):
+                break
+        else:
             return end
     return ANYWHERE
 
@@ -97,5 +107,4 @@ def _follow(law: Law, value: Interval, within: Box, time: float) -> tuple[Interv
 def _evaluate(term: Term, within: Box) -> Interval:
     if not callable(term):
         return span(term)
-    values = [span(value) for value in outcomes(term, within)]
-    return Interval(min(value.low for value in values), max(value.high for value in values))
+    return reduce(Interval.hull, map(span, outcomes(term, within)))

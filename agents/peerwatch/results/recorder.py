@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from types import TracebackType
 from typing import Self
@@ -22,6 +23,7 @@ MAX_CHANNELS = 65_000  # ids have 16 bits; later topics share one channel a kind
 
 _CHUNK, _LARGEST_CHUNK = 1 << 20, 16 << 20
 _FLUSH_AFTER = 0.2  # seconds
+_DATED = View, Motion, Verdicts, Truth
 _MESSAGE = int(Opcode.MESSAGE)
 
 
@@ -36,7 +38,8 @@ class Recorder:
         with self._writing():
             self._writer = Writer(path, NAME, {"format": FORMAT, "fleet": fleet, "scenario": scenario})
         self._packer = msgpack.Packer(default=vars)
-        self._channels: dict[object, int] = {}  # by topic, and a link's also by its two ends
+        self._channels: dict[str, int] = {}
+        self._edges: dict[tuple[str, str], tuple[int, bytes]] = {}  # the channel, and how each message on it starts
         self._tally = Tally()
         self._step = self._tick = self._now = 0
         self._start_chunk()
@@ -51,7 +54,7 @@ class Recorder:
         if type(message) is Link:
             self._add_link(message)
         else:
-            period = message.period if isinstance(message, View | Motion | Verdicts | Truth) else self._step
+            period = message.period if isinstance(message, _DATED) else self._step
             self._add(self._channel(message), period, self._packer.pack(message))
             self._note(message)
         if self._size > _LARGEST_CHUNK:
@@ -105,19 +108,18 @@ class Recorder:
 
     def _add_link(self, link: Link) -> None:
         """Links are most of a run, and carry the same few testimonies over and over; each of those is packed once."""
-        if (channel := self._channels.get((link.sender, link.receiver))) is None:
-            if (channel := self._channel(link)) <= MAX_CHANNELS:
-                self._channels[link.sender, link.receiver] = channel
-        packer, known = self._packer, self._testimonies
-        fields = vars(link).copy()
-        testimonies = fields.pop("testimonies")
-        fields["testimonies"] = ()  # last, so that the final byte is the empty list
-        parts = [packer.pack(fields)[:-1], packer.pack_array_header(len(testimonies))]
+        fields, known = vars(link), self._testimonies
+        period, testimonies, edge = fields["period"], fields["testimonies"], (fields["sender"], fields["receiver"])
+        if (start := self._edges.get(edge)) is None:
+            start = self._channel(link), _link_start(*edge)
+            if start[0] <= MAX_CHANNELS:
+                self._edges[edge] = start
+        parts = [start[1], _link_middle(period, fields["round"], len(testimonies))]
         for signed in testimonies:
             if (packed := known.get(signed.body)) is None or packed[0] != signed.signature:
-                packed = known[signed.body] = signed.signature, packer.pack(signed)
+                packed = known[signed.body] = signed.signature, self._packer.pack(signed)
             parts.append(packed[1])
-        self._add(channel, link.period, b"".join(parts))
+        self._add(start[0], period, b"".join(parts))
 
     def _channel(self, message: Message) -> int:
         topic = topics.topic_of(message)
@@ -153,3 +155,16 @@ class Recorder:
             yield
         except OSError as error:
             raise RunError(f"{self._path}: cannot be written: {error.strerror}") from None
+
+
+def _link_start(sender: str, receiver: str) -> bytes:
+    """A packed Link up to its period."""
+    header: bytes = msgpack.Packer().pack_map_header(len(Link.model_fields))
+    return header + b"".join(map(msgpack.packb, ("v", 1, "sender", sender, "receiver", receiver)))
+
+
+@lru_cache(256)
+def _link_middle(period: int, round: int, testimonies: int) -> bytes:
+    """From there up to its first testimony."""
+    header: bytes = msgpack.Packer().pack_array_header(testimonies)
+    return b"".join(map(msgpack.packb, ("period", period, "round", round, "testimonies"))) + header

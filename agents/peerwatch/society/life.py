@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from nacl.signing import SigningKey
+from pydantic import ValidationError
 
 from peerwatch.detection.evidence import Piece
 from peerwatch.detection.ledger import Ledger
@@ -133,5 +134,8 @@ class Life:
         return {name: subject for (name, _), subject in self._subjects.items()}
 
     def _subject(self, member: Member) -> Subject:
-        parameters = self._protocol.parameters.model_validate(member.parameters)
+        try:
+            parameters = self._protocol.parameters.model_validate(member.parameters)
+        except ValidationError:
+            raise InputError(f"the fleet's parameters do not fit this host's copy of {self._protocol.name}") from None
         return Subject(conduct_of(self._protocol, parameters), member.senses.noise)

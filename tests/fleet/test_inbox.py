@@ -14,7 +14,7 @@ def test_flooder_loses_its_own_messages_and_nobody_elses():
     *junk, link, view = drained(inbox)
     assert (link, view) == (("link/honest/me", b"evidence"), ("view/world/me", b"view"))
     assert 0 < sum(len(raw.payload) for raw in junk) <= SHARE
-    assert inbox.refused == 20_000 - len(junk)
+    assert inbox.flooders == {("link", "flooder")}
 
 
 def test_robot_named_world_cannot_spend_the_worlds_share():
@@ -39,4 +39,4 @@ def test_share_comes_back_as_messages_are_taken():
     for _ in range(10):
         inbox.put("link/a/b", bytes(SHARE // 2))
         inbox.take()
-    assert inbox.refused == 0
+    assert not inbox.flooders

@@ -297,7 +297,7 @@ async def test_while_one_robot_floods_nobody_is_lost_and_the_hog_is_convicted(ki
             await fleet.reach(16)
             assert max(resident([pid]) - size for pid, size in zip(everybody, before, strict=True)) < 25e6
     assert (ids(fleet.report.convicted), fleet.report.lost) == (["0"], ())
-    assert fleet.report.dropped["over allowance"] > 1000
+    assert fleet.report.dropped["malformed"] > 50
 
 
 async def test_two_fleets_on_one_broker_do_not_notice_each_other(peerwatch_fleet, tmp_path):

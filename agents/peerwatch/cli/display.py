@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from peerwatch.cli import narration
-from peerwatch.cli.narration import counted, printable
+from peerwatch.cli.narration import counted
 from peerwatch.society.messages import Actual, Alert, Message, Report, Roster, Settings, Truth, Verdicts
+from peerwatch.textfiles import printable
 
 if TYPE_CHECKING:
     from peerwatch.cli.live_table import LiveTable

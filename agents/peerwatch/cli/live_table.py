@@ -10,9 +10,10 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from peerwatch.cli.narration import printable, role
+from peerwatch.cli.narration import role
 from peerwatch.detection.reasons import natural
 from peerwatch.society.messages import Actual, Report, Settings, Truth, Verdicts
+from peerwatch.textfiles import printable
 
 _STYLES = {"cooperative": "green", "uncertain": "yellow", "uncooperative": "red"}
 _OTHER_LINES = 14  # room for the table's frame, and for the latest conviction above it

@@ -4,15 +4,11 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from peerwatch.detection.reasons import listed, natural
 from peerwatch.society.messages import Actual, Alert, Finding, Report, Settings, Verdicts
+from peerwatch.textfiles import printable
 
 _MOST_NAMED = 12
 
 Identity = tuple[str, int]
-
-
-def printable(text: str) -> str:
-    """Phrases come from users' protocols and over the wire, and must not steer the terminal."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
 def counted(number: int, noun: str) -> str:

@@ -20,9 +20,7 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace results th
 Seed = Annotated[int | None, typer.Option(metavar="N", help="In place of the scenario's seed.")]
 Periods = Annotated[int | None, typer.Option(metavar="N", min=1, help="In place of the scenario's number of periods.")]
 Realtime = Annotated[bool, typer.Option("--realtime", help="Pace the run by the clock.")]
-Deadline = Annotated[
-    float, typer.Option(metavar="S", min=0.5, max=3600, help="Seconds after which a silent robot is lost.")
-]
+Deadline = Annotated[float, typer.Option(metavar="S", help="Seconds after which a silent robot is lost.")]
 Broker = Annotated[
     str | None,
     typer.Option(metavar="URL", envvar="PEERWATCH_BROKER", help="mqtt://[user:password@]host[:port], or mqtts://."),

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from peerwatch.cli.display import Display, say
-from peerwatch.cli.narration import counted, log_line, printable
+from peerwatch.cli.narration import counted, log_line
 from peerwatch.cli.runs import describe
 from peerwatch.detection.reasons import listed
 from peerwatch.errors import pick
@@ -21,6 +21,7 @@ from peerwatch.society.messages import Alert, Message, Motion, Roster
 from peerwatch.society.robot import Robot
 from peerwatch.society.scenario import Profile, Scenario
 from peerwatch.society.validation import at
+from peerwatch.textfiles import printable
 
 _REMIND_EVERY = 10.0  # seconds between lines that say what is being waited for
 _MOST_MISSING = 10

@@ -1,10 +1,11 @@
 """One client of the broker, which connects again by itself. Everything goes at QoS 0: the protocol recovers a loss."""
 
 import asyncio
-import math
 import socket
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import time
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, Self
 
 import aiomqtt
@@ -13,8 +14,9 @@ from aiomqtt.exceptions import MqttConnectError
 from peerwatch.errors import PeerwatchError, RunError
 from peerwatch.fleet.access import Access
 from peerwatch.fleet.address import client_id
-from peerwatch.fleet.inbox import Inbox
+from peerwatch.fleet.inbox import MOST_MESSAGES, Inbox
 from peerwatch.fleet.outlet import Outlet
+from peerwatch.fleet.shunning import Shunning
 from peerwatch.society import topics
 from peerwatch.society.messages import Message
 from peerwatch.society.topics import Raw, Role
@@ -23,8 +25,10 @@ from peerwatch.wire import pack
 LONGEST_OUTAGE = 300.0
 LONGEST_RETRY = 0.5
 _ANSWER = 10.0  # seconds that the broker has to answer
+_PROMPT = 1.0  # a later answer may mean that it has only just come back
 _KEEPALIVE = 10
-_BURST = 200  # messages read in one go, before other work has its turn
+_BURST = 4 * MOST_MESSAGES  # read in one go: enough that a backlog shows who causes it
+_NO_GREETING = "Operation timed out"  # in aiomqtt's words
 _NO_DELAY = (socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # without it, a round trip stalls for tens of milliseconds
 
 
@@ -39,9 +43,13 @@ class Connection:
     ) -> None:
         self.sessions = 0
         """How often it has connected."""
+        self.members: Collection[str] = ()
+        """The robots that it goes on listening to while it shuns one that floods."""
         self.inbox = Inbox()
         self._address, self._prefix = access.login(role, robot), topics.prefix(access.fleet)
-        self._filters = [(self._prefix + each, 0) for each in filters or topics.readable(role, robot)]
+        self._shunning = Shunning(filters or topics.readable(role, robot))
+        self._filters: frozenset[str] = frozenset()
+        self._acknowledged = asyncio.Event()
         self._tls, self._ring = self._address.tls_context(), ring
         self._client: aiomqtt.Client | None = None
         self._outlet: Outlet | None = None
@@ -91,17 +99,30 @@ class Connection:
             before = self._arrivals
             if self._client is None or _paho(self._client).loop_read() or self._arrivals == before:
                 break
+        self._shun()
         while self.inbox:
             yield self.inbox.take()
 
     async def is_answered(self) -> bool:
         """Whether the broker is really there, which silence does not tell."""
-        with suppress(aiomqtt.MqttError, TimeoutError):
-            if self._client is not None:
-                async with asyncio.timeout(_ANSWER):
-                    await self._client.subscribe(self._filters, timeout=math.inf)
-                return True
-        return False
+        if self._client is None:
+            return False
+        self._acknowledged.clear()
+        _paho(self._client).unsubscribe(self._prefix + "nothing")
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_PROMPT):
+                await self._acknowledged.wait()
+        return self._acknowledged.is_set()
+
+    def _shun(self) -> None:
+        self._shunning.update(self.inbox.flooders, self.members, time.monotonic())
+        self.inbox.flooders.clear()
+        if self._client is not None and (wanted := self._shunning.filters) is not self._filters:
+            if added := wanted - self._filters:
+                _paho(self._client).subscribe([(self._prefix + each, 0) for each in added])
+            if removed := self._filters - wanted:
+                _paho(self._client).unsubscribe([self._prefix + each for each in removed])
+            self._filters = wanted
 
     async def _stay_connected(self) -> None:
         clock = asyncio.get_running_loop().time
@@ -135,13 +156,16 @@ class Connection:
         )
         paho = _paho(client)
         paho.on_message = self._arrive
+        paho.on_disconnect = partial(_disconnected, client, paho.on_disconnect)
         paho.disable_logger()
         try:
             async with client:
-                codes = await client.subscribe(self._filters)
-                for (name, _), code in zip(self._filters, codes, strict=False):
+                self._filters = self._shunning.filters
+                names = sorted(self._prefix + each for each in self._filters)
+                for name, code in zip(names, await client.subscribe([(name, 0) for name in names]), strict=False):
                     if getattr(code, "is_failure", False):
                         raise RunError(f"the broker at {address.url} does not let {self._account} read {name}")
+                paho.on_subscribe, paho.on_unsubscribe = None, lambda *_: self._acknowledged.set()
                 self._client, self._outlet, self.sessions = client, Outlet(paho), self.sessions + 1
                 if not self._subscribed.done():
                     self._subscribed.set_result(None)
@@ -174,7 +198,7 @@ class Connection:
         if "CERTIFICATE_VERIFY_FAILED" in str(error):
             cause = str(error).partition("failed: ")[2].partition(" (_ssl")[0]
             return f"the certificate of {broker} is not trusted ({cause}); name its authority with --ca"
-        if "Operation timed out" in str(error):
+        if _NO_GREETING in str(error):
             return f"{broker} does not answer as an MQTT broker; check the port, and mqtt:// against mqtts://"
         return f"cannot reach {broker}: {str(error).rpartition('] ')[2]}"
 
@@ -182,6 +206,13 @@ class Connection:
 def _paho(client: aiomqtt.Client) -> Any:
     """aiomqtt makes a task or a future for every message, which costs more than the message. Those go past it."""
     return client._client
+
+
+def _disconnected(client: aiomqtt.Client, then: Callable[..., None], *details: object) -> None:
+    """aiomqtt would go on waiting for the greeting of a broker that has hung up."""
+    if not client._connected.done():
+        client._connected.set_exception(aiomqtt.MqttError(_NO_GREETING))
+    then(*details)
 
 
 def _close(paho: Any) -> None:

@@ -5,20 +5,25 @@ from collections import Counter, deque
 from peerwatch.society.topics import BY_KIND, MAX_BROADCAST, Raw
 from peerwatch.wire import MAX_PAYLOAD
 
-SHARE = 4 * MAX_PAYLOAD  # bytes, for each robot
-_ALL_ROBOTS = 64 * SHARE  # where a broker has no accounts, one client can pose as any number of robots
+SHARE = 4 * MAX_PAYLOAD  # bytes, for each robot on each kind of topic
+_ALL_ROBOTS = 64 * SHARE  # on a broker with no accounts, one client can pose as any number of robots
 _HOST_SHARE = 4 * MAX_BROADCAST
-_OVERHEAD = 1024  # so that empty messages count too
+MOST_MESSAGES = 1024  # in one share, however small they are
+_OVERHEAD = SHARE // MOST_MESSAGES
 _HOST_KINDS = {kind for kind, topic in BY_KIND.items() if topic.writer != "robot"}
+
+Sender = tuple[str, str]
+"""A kind of topic, and a robot."""
 
 
 class Inbox:
     """First in, first out, with a share for each sender: one that floods loses its own messages and nobody else's."""
 
     def __init__(self) -> None:
-        self.refused = 0
-        self._queue: deque[tuple[Raw, str | None, int]] = deque()
-        self._held: Counter[str | None] = Counter()  # by robot; None for the world and the clerk
+        self.flooders: set[Sender] = set()
+        """Who has overrun its share, since this was last cleared."""
+        self._queue: deque[tuple[Raw, Sender | None, int]] = deque()
+        self._held: Counter[Sender | None] = Counter()  # by robot; None for the world and the clerk
         self._total = 0
 
     def __len__(self) -> int:
@@ -26,7 +31,7 @@ class Inbox:
 
     def put(self, topic: str, payload: bytes) -> None:
         kind, _, rest = topic.partition("/")
-        sender = None if kind in _HOST_KINDS else rest.partition("/")[0]
+        sender = None if kind in _HOST_KINDS else (kind, rest.partition("/")[0])
         size = len(topic) + len(payload) + _OVERHEAD
         if sender is None:
             fits = self._held[None] + size <= _HOST_SHARE
@@ -36,8 +41,8 @@ class Inbox:
             self._held[sender] += size
             self._total += size
             self._queue.append((Raw(topic, payload), sender, size))
-        else:
-            self.refused += 1
+        elif sender in self._held and sender is not None and self._held[sender] + size > SHARE:
+            self.flooders.add(sender)
 
     def take(self) -> Raw:
         raw, sender, size = self._queue.popleft()

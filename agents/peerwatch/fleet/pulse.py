@@ -72,8 +72,7 @@ class Pulse:
             self.elapsed += passed
         self._silence += passed
         if self._silence > self._patience:
-            asked = self._now()
-            if await self._connection.is_answered() and self._now() - asked < 1 and not self._connection.inbox:
+            if await self._connection.is_answered() and not self._connection.inbox:
                 if self._was_heard:
                     raise RunError(f"the world of {self._access} has been silent for {self._patience:g} s")
                 raise RunError(f"no world runs {self._access}; nothing was heard in {self._patience:g} s")

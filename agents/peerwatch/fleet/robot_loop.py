@@ -43,7 +43,7 @@ class RobotLoop:
         robot, bell, pulse = self._robot, self._bell, self._pulse
         async with self._connection as connection:
             while not (robot.roster and robot.roster.phase == "ended"):
-                self._ask()
+                self._ask()  # also when it has left unadmitted, since the world may hold its request to join
                 if robot.has_left or 0 < self._give_up < bell.now():
                     return
                 await bell.wait(bell.now() + (0 if self._flood() else pulse.beat / 2))
@@ -72,6 +72,7 @@ class RobotLoop:
             if robot.roster:
                 self._pulse.heard(robot.roster.settings.deadline)
                 if robot.roster is not known:
+                    self._connection.members = robot.roster.members
                     self._watcher(robot.roster)
 
     def _answer(self, messages: list[Message]) -> None:

@@ -53,8 +53,6 @@ class Fleet:
         watcher: Callable[[Message], None] | None = None,
     ) -> None:
         """`watcher` gets the run's Roster, Verdicts, Truth, Alert and Report messages, each once and in order."""
-        if not 0 < deadline < math.inf:
-            raise InputError(f"the deadline must be a number of seconds above 0, not {deadline}")
         if broker is None and (credentials or ca):
             raise InputError("credentials and a certificate authority are for another broker; name it with --broker")
         self.scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)

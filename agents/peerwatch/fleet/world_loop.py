@@ -6,7 +6,7 @@ from contextlib import ExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from peerwatch.errors import BadMessage, RunError
+from peerwatch.errors import BadMessage, InputError, RunError
 from peerwatch.fleet.access import Access
 from peerwatch.fleet.connection import LONGEST_RETRY, Connection
 from peerwatch.fleet.pulse import ROSTER, SLOWEST_BEAT, Bell, beat_of
@@ -35,6 +35,10 @@ class Plan:
     deadline: float = DEADLINE
     is_alone: bool = False
     """No other world can have this fleet's name, so there is no need to listen for one first."""
+
+    def __post_init__(self) -> None:
+        if not 0.5 <= self.deadline <= 3600:
+            raise InputError(f"the deadline must be from 0.5 to 3600 seconds, not {self.deadline:g}")
 
 
 class _Ear:
@@ -113,6 +117,7 @@ class WorldLoop:
     def _listen(self) -> None:
         host = self.host
         for ear in self._ears:
+            ear.connection.members = host.world.roster.members
             for topic, payload in ear.connection.take():
                 if topic == ROSTER:
                     self._echo(ear, payload)

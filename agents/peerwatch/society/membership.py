@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from peerwatch.errors import InputError
 from peerwatch.model.conduct import Conduct
 from peerwatch.model.driver import Attack
+from peerwatch.model.rehearsal import rehearse, usual_states
 from peerwatch.model.state import MAX_COORDINATE, State
 from peerwatch.society.messages import Join, Leave, Member, Refusal
 from peerwatch.society.scenario import Profile, Scenario, Senses, check_start, conduct_from
@@ -16,6 +17,7 @@ from peerwatch.society.validation import respelt
 
 ABSENCE = 2  # period boundaries, and so one whole period, which nobody can then judge
 MAX_GUESTS = 1000
+MAX_FACTOR = 4
 
 
 @dataclass
@@ -89,7 +91,7 @@ class Membership:
 
     def cross_boundary(self, period: int) -> tuple[dict[str, Presence], dict[str, Presence]]:
         """Applies every change that waits. Returns who is on the stage, and who has just driven off it."""
-        stage, present, departed = self._scenario.stage, {}, {}
+        stage, tolerance, present, departed = self._scenario.stage, self._scenario.tolerance, {}, {}
         for robot, resident in list(self.residents.items()):
             off = stage and not stage.holds(resident.state.x, resident.state.y)
             if robot in self._leaving or (resident.member.lost and (off or robot in self._applicants)):
@@ -105,7 +107,7 @@ class Membership:
         self._barred_until = {robot: until for robot, until in self._barred_until.items() if until > period}
         for robot, resident in self.residents.items() if stage else ():
             if stage and resident.off_until is not None and resident.off_until <= period:
-                if state := far_side(resident.state, resident.conduct, stage, list(present.values())):
+                if state := far_side(resident.state, resident.conduct, stage, [*present.values()], tolerance):
                     resident.state, resident.off_until = state, None
                     present[robot] = Presence.of(robot, state, resident.conduct)
         waiting = [*self._profiles] if period == 0 else sorted(self._applicants.keys() - self._barred_until.keys())
@@ -125,6 +127,10 @@ class Membership:
             parameters = {**profile.parameters, **respelt(self._protocol.parameters, join.parameters)}
             state = None if join.state == profile.state else join.state  # its first place is long past
         conduct = conduct_from(self._protocol, parameters)
+        if parameters != profile.parameters:
+            _check_likeness(conduct, conduct_from(self._protocol, profile.parameters))
+            for usual in usual_states(self._protocol, conduct.parameters):
+                rehearse(self._protocol, conduct.parameters, usual, scenario.period, scenario.senses.noise)
         attack = join.attack.fitted(self._protocol) if join.attack else None
         if state and not (max(abs(state.x), abs(state.y), abs(state.heading)) <= MAX_COORDINATE):
             raise InputError(f"the place is beyond {MAX_COORDINATE:g}")
@@ -149,3 +155,15 @@ class Membership:
         member = Member(since=period, key=applicant.key, parameters=dict(applicant.parameters), senses=applicant.senses)
         self.residents[robot] = Resident(member, applicant.conduct, state, applicant.attack, applicant.lie)
         self.version += 1
+
+
+def _check_likeness(conduct: Conduct, usual: Conduct) -> None:
+    """Every monitor has to run a robot's laws, so outlandish parameters would let it stall them all."""
+    if conduct.lanes != usual.lanes:
+        raise InputError("its parameters describe another road")
+    for name, value in conduct.parameters:
+        norm = getattr(usual.parameters, name)
+        if isinstance(value, int | float) and isinstance(norm, int | float) and not isinstance(norm, bool):
+            least, most = sorted((norm / MAX_FACTOR, norm * MAX_FACTOR))
+            if not least <= value <= most:
+                raise InputError(f"{name} must be within a factor of {MAX_FACTOR} of the scenario's {norm:g}")

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from peerwatch.model.conduct import Conduct
 from peerwatch.model.driver import Attack, Driver
-from peerwatch.model.state import EXACT, State
+from peerwatch.model.state import EXACT, Margins, State
 from peerwatch.society.scenario import Senses
 from peerwatch.society.sensing import Presence, Snapshot
 from peerwatch.society.tables import StageTable
@@ -25,14 +25,22 @@ def is_free(state: State, conduct: Conduct, present: Sequence[Presence]) -> bool
     return True
 
 
-def far_side(state: State, conduct: Conduct, stage: StageTable, present: Sequence[Presence]) -> State | None:
-    """Where a robot that left the stage in this state comes back in, if there is room now."""
+def far_side(
+    state: State, conduct: Conduct, stage: StageTable, present: Sequence[Presence], tolerance: Margins
+) -> State | None:
+    """Where a robot that left the stage in this state comes back in, if there is room now.
+
+    One that the jump would put outside an invariant stays away, since it would be convicted for the world's doing.
+    """
     x, y = (
         value if not span or span[0] <= value <= span[1] else span[value < span[0]]
         for value, span in ((state.x, stage.x), (state.y, stage.y))
     )
     back = state._replace(x=x, y=y)
-    return back if is_free(back, conduct, present) else None
+    is_fair = (
+        conduct.broken_invariant(back, tolerance) is None or conduct.broken_invariant(state, tolerance) is not None
+    )
+    return back if is_fair and is_free(back, conduct, present) else None
 
 
 def watched_spot(
@@ -49,6 +57,8 @@ def watched_spot(
     attack = attack and attack.model_copy(update={"from_period": 0})
     for state in _candidates(conduct, present, usual, stage):
         if (stage and not stage.holds(state.x, state.y)) or not is_free(state, conduct, present):
+            continue
+        if conduct.broken_invariant(state, EXACT) is not None:
             continue
         near = [other for other in present if math.dist(other.body.state[:2], state[:2]) <= 2 * usual]
         others = [other.body.state for other in near]
@@ -88,3 +98,6 @@ def _candidates(
                 for share in (0.35, 0.55, 0.8):
                     x, y = anchor.x + share * reach * math.cos(step / 2), anchor.y + share * reach * math.sin(step / 2)
                     yield State(x, y, anchor.heading, speed)
+                ahead = step * reach / 7  # in line with it, for a protocol that keeps robots in an aisle
+                x, y = anchor.x + ahead * math.cos(anchor.heading), anchor.y + ahead * math.sin(anchor.heading)
+                yield State(x, y, anchor.heading, speed)

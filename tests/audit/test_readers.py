@@ -1,7 +1,6 @@
 """Files as people save them read like clean ones, and faulty ones are refused with their cause."""
 
 import gzip
-import math
 import re
 import sys
 
@@ -152,10 +151,13 @@ def test_commonroad_gives_sizes_lanes_and_limits(tmp_path):
     assert {(found.rule, found.id) for found in audit(path)[1]} == {("cut-in", "11"), ("speed-limit", "11")}
 
 
-def test_a_commonroad_file_that_the_library_fails_on_is_refused(tmp_path):
+@pytest.mark.parametrize(
+    ("old", "new"), [("leftBound", "left"), ("<orientation><exact>0.0", "<orientation><exact>inf")]
+)
+def test_a_commonroad_file_that_the_library_fails_or_hangs_on_is_refused(tmp_path, old, new):
     pytest.importorskip("commonroad")
     with pytest.raises(InputError, match="not a usable CommonRoad scenario"):
-        samples(save(tmp_path, commonroad(drive("11", math.pi, 0)).replace("leftBound", "left")))
+        samples(save(tmp_path, commonroad(drive("11", 0, 0)).replace(old, new)))
 
 
 def test_without_commonroad_io_a_message_says_what_to_install(tmp_path, monkeypatch):

@@ -15,11 +15,12 @@ from peerwatch.audit.code import Clause, Code
 from peerwatch.audit.lanes import EDGE, Lane
 from peerwatch.audit.road import Place, Road
 from peerwatch.audit.tracks import Sample
-from peerwatch.model.figures import Slab, body
+from peerwatch.model.figures import Block, Slab, body
 from peerwatch.model.rules import Vehicle
 from peerwatch.model.state import turn_between
 from peerwatch.model.vectors import members
 
+_LEVEL = 0.02  # metres
 _ASKEW = math.pi / 3  # a vehicle at more of an angle to a lane is crossing it, not driving in it
 
 
@@ -55,6 +56,14 @@ class Stretch:
     @cached_property
     def ring(self) -> list[Sequence[float]]:
         return self._lane.ring(self._start, self._end) if self._lane else []
+
+    @cached_property
+    def block(self) -> Block | None:
+        """The rectangle round it, where the lane runs straight along x. Shadows are cut from one more quickly."""
+        xs, ys = zip(*self.ring, strict=True)
+        edges = ys[: len(ys) // 2], ys[len(ys) // 2 :]
+        is_level = all(max(edge) - min(edge) < _LEVEL for edge in edges)
+        return Block(min(xs), min(ys), max(xs), max(ys)) if is_level else None
 
     @cached_property
     def outline(self) -> BaseGeometry | None:

@@ -79,14 +79,14 @@ class Together(Panel):
         """
         links = self.links
         parts = {name: Consensus({"ledger": frozenset((name,))}, links[name], or_) for name in links}
-        for _ in range(self._rounds):
+        for round in range(1, self._rounds + 1):
             for sender, part in parts.items():
                 for receiver in links[sender]:
                     if news := part.news(receiver):
                         part.told(receiver, news)
                         parts[receiver].absorb(sender, news)
             for part in parts.values():
-                part.close_round()
+                part.close_round(last=round == self._rounds)
         return {name: [held["ledger"] for held in part.history] for name, part in parts.items()}
 
     def settled(self, judge: str, target: str, clause: Clause) -> int:
@@ -95,13 +95,18 @@ class Together(Panel):
         return next(round for round, heard in enumerate(self.ledgers[judge]) if heard.issuperset(needed))
 
     def _prove(self, target: str, clause: Clause) -> list[Proof]:
-        witnesses, watchers = self.witnesses, self.watchers(target)
-        # Whoever has heard of an occupant can prove no emptiness, so that nobody's shadows need be cut.
-        deniers = {name for name in watchers if witnesses.sees_somebody(name, target, clause.event.empty)}
+        witnesses = self.witnesses
+        hopeful = near = [name for name in witnesses.near(target) if name in self._equipped]
+        # Whoever has heard of an occupant can prove no emptiness, whatever else was seen.
+        for name in near:
+            if witnesses.sees_somebody(name, target, clause.event.empty) and witnesses.detects(name, target):
+                if not (hopeful := [judge for judge in hopeful if name not in self.ledgers[judge][-1]]):
+                    return []
+        watchers = self.watchers(target)
         juries: dict[frozenset[str], list[str]] = {}
-        for judge in watchers:
-            if judge not in deniers and not (heard := self.ledgers[judge][-1]) & deniers:
-                juries.setdefault(heard.intersection(watchers), []).append(judge)
+        for judge in hopeful:
+            if judge in watchers:
+                juries.setdefault(self.ledgers[judge][-1].intersection(watchers), []).append(judge)
         return [
             Proof(judges, frozenset().union(*[self.ledgers[judge][-1] for judge in judges]), needed)
             for heard, judges in juries.items()

@@ -98,13 +98,12 @@ class Witnesses:
 
     def _hidden(self, witness: str, target: str, region: int) -> Possible:
         if (found := self._possible.get((witness, target, region))) is None:
-            found, outline = WHOLE, self.moment.stretch(target, region).outline
-            if outline is not None:
-                hidden = self._sight(witness).hidden(outline)
-                if (area := Area.of(hidden)) is NOWHERE:
-                    found = EMPTY
-                elif hidden.area < outline.area - 0.01:
-                    found = frozenset((area,))
+            stretch, sight, hidden = self.moment.stretch(target, region), self._sight(witness), None
+            if stretch.block:
+                hidden = sight.cut([(stretch.block, 0.0)])
+            elif stretch.outline is not None:
+                hidden = Area.of(sight.hidden(stretch.outline))
+            found = WHOLE if hidden is None else EMPTY if hidden is NOWHERE else frozenset((hidden,))
             self._possible[witness, target, region] = found
         return found
 

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from peerwatch.errors import InputError
 
 ROOT = "commonRoad"
 MAX_CHARACTERS = 100 << 20  # the library holds a whole file in memory
+_MAX_ANGLE = 1000.0
 _NOT_FOR_CARS = {"sidewalk", "crosswalk", "bicycleLane", "busLane", "busStop", "shoulder", "parking", "border"}
 
 
@@ -37,6 +39,7 @@ def read(path: Path) -> tuple[list[Lanelet], list[Sample]]:
     disabled = logging.root.manager.disable
     logging.disable(logging.ERROR)  # the library remarks on old formats and on details that an audit does not use
     try:
+        _check_angles(document)
         with warnings.catch_warnings(action="ignore"):
             scenario, _ = CommonRoadFileReader(document).open()
         network = scenario.lanelet_network
@@ -56,6 +59,14 @@ def read(path: Path) -> tuple[list[Lanelet], list[Sample]]:
     finally:
         logging.disable(disabled)
     return lanelets, samples
+
+
+def _check_angles(document: bytes) -> None:
+    """The library wraps an angle one turn at a time, which for a huge one never ends."""
+    for orientation in ElementTree.fromstring(document).iter("orientation"):
+        for text in orientation.itertext():
+            if text.strip() and not abs(float(text)) <= _MAX_ANGLE:
+                raise ValueError(f"the orientation {text.strip()} is out of range")
 
 
 def _lanelet(lanelet: Any, network: Any) -> Lanelet:

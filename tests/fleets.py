@@ -10,6 +10,7 @@ import shapely
 from peerwatch.detection.areas import EMPTY, WHOLE, Area
 from peerwatch.detection.evidence import Evidence, Piece
 from peerwatch.detection.reasons import Reason
+from peerwatch.model import vectors
 from peerwatch.model.state import State
 from peerwatch.society.local import LocalRun
 from peerwatch.society.messages import Charge, Judgement, Narrowing, Verdicts
@@ -168,6 +169,10 @@ class ArbitraryLiar(Voice):
         if true is None:
             return Piece(made_up)
         # A lie that is nearly true survives longer, and so can poison a belief for later periods.
+        if random.random() < 0.5:
+            named, occupied = random.getrandbits(regions), random.getrandbits(regions)
+            some = vectors.matching(regions, named & occupied, named & ~occupied)
+            return Piece(true.evidence._replace(explanations=true.evidence.explanations & some))
         return Piece(Evidence(*(random.choice(parts) for parts in zip(true.evidence, made_up, strict=True))))
 
     def _possible(self):

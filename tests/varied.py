@@ -9,7 +9,7 @@ from pathlib import Path
 from random import Random
 
 import shapely
-from tests.fleets import HAIRS, TRACKER, Overheard, error_at_the_bounds, scenario_of
+from tests.fleets import HAIRS, TRACKER, ArbitraryLiar, Overheard, error_at_the_bounds, scenario_of
 
 from peerwatch.model.figures import holds
 from peerwatch.model.state import State
@@ -114,14 +114,15 @@ def _beside(random, conduct, state, scale):
     return tuple(value + random.choice(HAIRS) * random.choice([-1, 1]) for value in (x, y))
 
 
-def untruths(scenario, churn=0.0):
-    """Runs an honest fleet. Returns every claim that the truth contradicts, and a count of what was checked.
+def untruths(scenario, churn=0.0, liars=0):
+    """Runs an honest fleet. Returns every honest claim that the truth contradicts, and a count of what was checked.
 
     In each step, with the chance `churn` for each, a robot leaves, and a guest or a robot that has left joins.
     """
     random, messages = Random(scenario.seed), []
     voices = {robot.id: Overheard() for robot in scenario.robots}
-    run = LocalRun(scenario, messages.append, voices=voices, perturb=error_at_the_bounds)
+    lying = {name: ArbitraryLiar(f"{scenario.seed}/{name}", scenario) for name in random.sample(list(voices), liars)}
+    run = LocalRun(scenario, messages.append, voices=voices | lying, perturb=error_at_the_bounds)
     while not run.host.has_ended:
         run.step()
         if random.random() < churn and (robot := random.choice(list(run.robots.values()))).member:
@@ -130,7 +131,8 @@ def untruths(scenario, churn=0.0):
             name = random.choice([name for name, robot in run.robots.items() if robot.has_left] or [str(len(voices))])
             run.robots[name] = Robot(scenario.protocol, Profile(name), voices.setdefault(name, Overheard()))
     report = run.host.report
-    found, checked = [*report.convicted, *report.lost, *report.liars, *report.conflicts], Counter(report.verdicts)
+    found, checked = [*report.convicted, *report.lost, *report.conflicts], Counter(report.verdicts)
+    found += [liar for liar in report.liars if liar.id not in lying]
     occupants = _occupants(scenario, messages)
     for monitor, voice in voices.items():
         for period, pieces in voice.pieces.items():
@@ -138,7 +140,7 @@ def untruths(scenario, churn=0.0):
                 found += [
                     (period, monitor, target, claim) for claim in _false(piece.evidence, occupants[period, target])
                 ]
-    for verdicts in (message for message in messages if isinstance(message, Verdicts)):
+    for verdicts in (message for message in messages if isinstance(message, Verdicts) and message.robot not in lying):
         for narrowing in verdicts.narrowings:
             checked["narrowings"] += 1
             centres = occupants[verdicts.period, narrowing.target][narrowing.region]

@@ -6,12 +6,15 @@ from functools import cache
 import pytest
 import shapely
 from nacl.signing import SigningKey
-from tests.fleets import judgements, messages_of
+from tests.fleets import TRACKER, Overheard, error_at_the_bounds, judgements, messages_of
 
 from peerwatch import Lie, load_scenario, simulate
 from peerwatch.detection import testimony
+from peerwatch.detection.areas import WHOLE
+from peerwatch.detection.evidence import Evidence, Piece
 from peerwatch.detection.reasons import Reason
 from peerwatch.detection.testimony import Signed, Statement, read
+from peerwatch.model import vectors
 from peerwatch.society.local import LocalRun
 from peerwatch.society.messages import Alert, Charge, Judgement, Link
 from peerwatch.society.voices import Voice
@@ -89,6 +92,29 @@ def test_silent_robot_on_the_only_path_shields_the_hog():
     star = {"network.range": None, "network.links": [["0", witness] for witness in WITNESSES]}
     assert ids(simulate(fleet(**star)).convicted) == ["0"]
     assert not simulate(fleet({"0": Lie(kind="silent")}, **star)).convicted
+
+
+class Poisoner(Voice):
+    """Says that car 3 had nobody in front or on its right. Under noise, it then seems to be changing lane."""
+
+    is_honest = False
+
+    def versions(self, pieces, regions):
+        return [{"3": Piece(Evidence(vectors.matching(regions, 0, 0b101), 0, (WHOLE,) * regions))}]
+
+
+@pytest.mark.parametrize(("tolerate", "poisoned"), [(0, True), (1, False)])
+def test_liar_cannot_poison_a_belief_so_that_an_honest_monitors_later_evidence_is_untrue(tolerate, poisoned):
+    settings = {"sensing.noise": TRACKER, "network.links": [["0", "1"]], "network.rounds": 1}
+    true, kept = vectors.matching(4, 0b100, 0b001), []  # somebody on its right, and nobody in front
+    for seed in range(5):
+        scenario, honest = (
+            load_scenario("eight-cars", settings | {"seed": seed, "monitor.tolerate": tolerate}),
+            Overheard(),
+        )
+        messages_of(scenario, voices={"0": honest, "1": Poisoner()}, perturb=error_at_the_bounds)
+        kept += [bool(pieces["3"].evidence.explanations & true) for pieces in honest.pieces.values()]
+    assert all(kept) != poisoned
 
 
 def reworded(signed, change):

@@ -65,6 +65,12 @@ def test_all_evidence_is_true_whatever_the_settings_and_whoever_comes_and_goes(p
     assert min(checked["cooperative"], checked["uncertain"]) > 100
 
 
+def test_honest_evidence_stays_true_beside_a_liar_that_signs_anything():
+    for seed in range(12):
+        found, _ = untruths(aimed_fleet(seed, TRACKER, periods=5, monitor={"tolerate": 1}), liars=1)
+        assert not found, f"seed {seed}"
+
+
 def is_broken_by_some(seeds, liars=0, **tables):
     return any(wrongs(aimed_fleet(seed, **tables), liars)[0] for seed in seeds)
 

@@ -14,7 +14,14 @@ import psutil
 from peerwatch import Attack, Fleet, load_scenario
 
 _CROWD = {"count": 3, "spacing": 60.0, "vary": {"max_speed": [14.0, 18.0]}}
-_SMALL = {"robots": None, "crowd": _CROWD, "seed": 1, "network.rounds": 1, "stage.x": [0.0, 180.0]}
+_SMALL = {
+    "robots": None,
+    "crowd": _CROWD,
+    "seed": 1,
+    "sensing.range": 100.0,
+    "network.rounds": 1,
+    "stage.x": [0.0, 180.0],
+}
 _SAMPLES = 10
 
 

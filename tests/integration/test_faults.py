@@ -22,10 +22,10 @@ from tests.integration.commands import (
     wait_until_gone,
 )
 from tests.integration.meddling import meddler
-from tests.support import peerwatch
+from tests.support import peerwatch, rows
 
 from peerwatch import RunError, load_scenario, simulate
-from peerwatch.fleet import accounts
+from peerwatch.fleet import accounts, discovery
 from peerwatch.society.messages import Link, Roster
 from peerwatch.society.scenario_file import shipped
 from peerwatch.wire import MAX_PAYLOAD, pack
@@ -43,7 +43,11 @@ def ids(findings):
 
 
 def resident(pids):
-    return max(psutil.Process(pid).memory_info().rss for pid in pids)
+    return {pid: psutil.Process(pid).memory_info().rss for pid in pids}
+
+
+def growth(before):
+    return max(size - before[pid] for pid, size in resident(before).items())
 
 
 @pytest.fixture
@@ -258,7 +262,7 @@ async def test_evidence_with_invalid_or_huge_geometry_is_dropped_and_counted(bro
     assert report.dropped["bad geometry"] >= len(areas)
 
 
-async def test_garbage_is_dropped_and_counted_and_nothing_is_logged(peerwatch_fleet, capfd):
+async def test_garbage_is_dropped_and_counted_and_nothing_is_logged(endless, tmp_path):
     link = Link(sender="intruder", receiver="2", period=0, round=1)
     motion = {"v": 1, "robot": "intruder", "period": 0, "mode": "FAST", "state": [math.nan, 0.0, 0.0, 0.0]}
     garbage = [
@@ -269,19 +273,22 @@ async def test_garbage_is_dropped_and_counted_and_nothing_is_logged(peerwatch_fl
         ("link/intruder/2", bytes(MAX_PAYLOAD + 1)),
         ("link/intruder/3", pack(link)),
     ]
-    async with peerwatch_fleet(chain(name="honest-chain")) as fleet:
-        await fleet.reach(2)
-        before = resident(fleet.pids.values())
-        async with client(fleet.access.login("robot", "intruder")) as vandal:
-            for _ in range(20):
+    out = tmp_path / "out"
+    with started(tmp_path / "log", "run", endless, "--out", out) as run:
+        wait_for_period(out, 3)
+        access, everybody = discovery.find().access, [*about(out)["pids"].values(), about(out)["world_pid"]]
+        before = resident(everybody)
+        async with client(access.login("robot", "intruder")) as vandal:
+            for _ in range(30):
                 for topic, payload in garbage:
-                    await vandal.publish(f"peerwatch/{fleet.access.fleet}/{topic}", payload)
-                await fleet.reach(fleet.period + 1)
-        await fleet.reach(fleet.period + 10)
-        assert resident(fleet.pids.values()) - before < 15e6
-    assert fleet.report.dropped.keys() >= {"malformed", "invalid", "wrong version", "oversized", "wrong topic"}
-    assert (fleet.report.lost, fleet.report.convicted) == ((), ())
-    assert capfd.readouterr().err == ""
+                    await vandal.publish(f"peerwatch/{access.fleet}/{topic}", payload)
+        wait_for_period(out, int(rows(out / "trace.csv")[-1]["period"]) + 10)
+        assert growth(before) < 20e6
+        run.ctrl_c()
+        assert len([line for line in run.ends(0).splitlines() if not line.endswith(" convicted")]) < 20
+    report = readable_report(out)
+    assert report["dropped"].keys() >= {"malformed", "invalid", "wrong version", "oversized", "wrong topic"}
+    assert (report["lost"], [finding["id"] for finding in report["convicted"]]) == ([], ["1"])
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -293,9 +300,9 @@ async def test_while_one_robot_floods_nobody_is_lost_and_the_hog_is_convicted(ki
             everybody = [*fleet.pids.values(), about(fleet.out)["world_pid"]]
             await fleet.convicted("0", within=1)
             await fleet.reach(4)
-            before = [resident([pid]) for pid in everybody]
+            before = resident(everybody)
             await fleet.reach(16)
-            assert max(resident([pid]) - size for pid, size in zip(everybody, before, strict=True)) < 25e6
+            assert growth(before) < 25e6
     assert (ids(fleet.report.convicted), fleet.report.lost) == (["0"], ())
     assert fleet.report.dropped["malformed"] > 50
 

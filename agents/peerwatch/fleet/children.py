@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Self
 
-from peerwatch.errors import PeerwatchError
+from peerwatch.errors import PeerwatchError, RunError
 from peerwatch.fleet import nursery, running
 from peerwatch.fleet.access import Access
 from peerwatch.fleet.line import Line
@@ -33,9 +33,12 @@ class Child:
     """The supervisor's handle. `ended` gives the error that the process ended with, if it reported one."""
 
     def __init__(self, name: str, job: Callable[[Line], Job], watcher: Sink) -> None:
-        ours, theirs = socket.socketpair()
-        with theirs:
-            self._process = nursery.start(name, _main, name, job, theirs)
+        try:
+            ours, theirs = socket.socketpair()
+            with theirs:
+                self._process = nursery.start(name, _main, name, job, theirs)
+        except (OSError, EOFError) as error:
+            raise RunError(f"cannot start a process for {name}: {error}; --in-process needs none") from None
         self.pid = self._process.pid or 0
         self._line: Line | None = None
         self._is_stopping = False
@@ -63,7 +66,8 @@ class Child:
         try:
             await asyncio.wait([self.ended], timeout=patience)
         finally:
-            self._process.kill()
+            if self._process.is_alive():  # else its number may by now be another's
+                self._process.kill()
             self._process.join(_PATIENCE)
         await asyncio.wait([self.ended])
 

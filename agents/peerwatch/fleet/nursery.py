@@ -10,8 +10,6 @@ from functools import cache
 from multiprocessing.process import BaseProcess
 from typing import Any
 
-from peerwatch.errors import RunError
-
 _PRELOAD = "peerwatch.fleet.preload"
 
 
@@ -41,8 +39,6 @@ def start(name: str, target: Callable[..., None], *arguments: object) -> BasePro
     script, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
     try:
         process.start()
-    except (OSError, EOFError) as error:
-        raise RunError(f"cannot start a process for {name}: {error}") from None
     finally:
         sys.modules["__main__"] = script
     return process

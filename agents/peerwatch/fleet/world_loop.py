@@ -172,5 +172,6 @@ class WorldLoop:
         self._wire.send(self.host.advance())
         self._restart_deadline()
         now, period = self._bell.now(), self._plan.scenario.period
-        if self._plan.realtime and self._give_up == math.inf:
+        is_deserted = self._plan.scenario.periods is None and not self.host.world.views  # and would spin for ever
+        if (self._plan.realtime or is_deserted) and self._give_up == math.inf:
             self._next_step = max(self._next_step, now - period) + period if self._next_step else now + period

@@ -1,6 +1,7 @@
 """`peerwatch run`."""
 
 import os
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -44,7 +45,8 @@ def command(
     loaded = options.scenario_from(scenario, seed, periods)
     realtime = realtime or (view and loaded.periods is None)
     with ExitStack() as stack:
-        folder, supervised, lingering = out, None, []
+        folder, supervised = out, None
+        lingering: list[Callable[[], None]] = []
         if view and out is None and (in_process or loaded.periods):  # else it listens, and no recording grows for ever
             folder = Path(stack.enter_context(TemporaryDirectory(prefix="peerwatch-view-")))
 

@@ -37,6 +37,7 @@ PIECES = [
     "",
 ]
 PIECES += ["0001-01-01T00:00+23:59", "12:00:00", "(", "x" * 300, ' lefthand="true"', ' allow="ship"', ' via="a_0"']
+DECLARED = ["gbk", "utf-16", "hex", "idna", "utf-7", "unicode_escape", "nonsense"]
 
 
 @cache
@@ -68,7 +69,9 @@ def mangled(text, random):
             [*random.choices(NUMBERS.split(), k=4), random.choice(PIECES), other, other, old[0] * 2, ""]
         )
         text = text.replace(old[0], new) if random.random() < 0.15 else text[: old.start()] + new + text[old.end() :]
-    content = text[:200_000].encode(random.choice(["utf-8"] * 9 + ["utf-16", "utf-32-be"]))
+    if random.random() < 0.1:
+        text = f'<?xml version="1.0" encoding="{random.choice(DECLARED)}"?><!-- é -->' * text.startswith("<") + text
+    content = text[:200_000].encode(random.choice(["utf-8"] * 9 + ["utf-16", "utf-32-be", "cp1252"]), "replace")
     content = gzip.compress(content, mtime=0) if random.random() < 0.1 else content
     if random.random() < 0.15:
         at = random.randrange(len(content) + 1)

@@ -46,6 +46,13 @@ def test_a_legacy_letter_far_into_a_file_is_read(tmp_path):
     assert "Zoë" in {sample[1] for sample in samples(save(tmp_path, text.encode("cp1252")))}
 
 
+def test_a_code_page_is_taken_from_an_xml_declaration_or_else_guessed_with_a_notice(tmp_path):
+    rows, net = drive("Лада", 100, 0), save(tmp_path, NET, "net.xml")
+    declared = save(tmp_path, f'<?xml version="1.0" encoding="cp1251"?>{fcd(rows)}'.encode("cp1251"))
+    assert samples(declared, net=net)[0][1] == "Лада"
+    assert "Windows-1252" in " ".join(audit(save(tmp_path, as_csv(rows).encode("cp1251")))[0].notices)
+
+
 def test_columns_and_units_come_from_options_or_headings(tmp_path):
     body = "".join(f"{t * 1000},{name},{x / 0.3048},{y / 0.3048},90,{v * 3.6}\n" for t, name, x, y, _, v in ROWS)
     expected = approximately((*row, None, None) for row in sorted(ROWS))

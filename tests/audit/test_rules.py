@@ -98,6 +98,12 @@ def test_a_lane_goes_on_across_edges_but_not_past_a_fork(tmp_path):
         assert broken(tmp_path, rows, "needless-braking", net=net) == expected
 
 
+def test_a_lane_may_start_with_a_junction_of_no_length(tmp_path):
+    edges = {"a": [[(-100, 1.75), (-100, 1.75)]], "b": [[(-100, 1.75), (400, 1.75)]]}
+    net = save(tmp_path, network(edges, [("a", "b", 0)]), "road.net.xml")
+    assert broken(tmp_path, drive("x", 0, 0, ramp(4, 5, 20, 16)), "needless-braking", net=net) == [("x", 4, 5)]
+
+
 def test_a_vehicle_that_heads_the_wrong_way_is_not_judged_but_is_in_the_way(tmp_path):
     rows = drive("a", 0, 0, ramp(4, 5, 20, 16)) + moved(drive("b", -200, 0, ramp(1, 2, 20, 16)), math.pi, 0, 3.5)
     assert broken(tmp_path, rows + posts(), "needless-braking") == []
@@ -125,6 +131,7 @@ def test_users_add_rules_of_their_own(tmp_path):
     ("declare", "cause"),
     [
         (lambda: {"rules": {"r": Rule("fast")}}, "rule r: unknown region or condition 'fast'"),
+        (lambda: {"rules": {"r": Rule("")}, "regions": {"z": lambda me, p: Strip(0, 1, 1)}}, "each Zone"),
         (lambda: {"rules": {"r": Rule("", more_than=3)}}, "function of the parameters"),
         (lambda: {"rules": {"r": Rule("", within=lambda p: 1)}}, "both of within and change"),
         (lambda: {"rules": {"r": Rule("", at_least=lambda p: -1)}}, "timer of r"),

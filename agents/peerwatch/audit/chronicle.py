@@ -2,14 +2,18 @@
 
 import re
 import struct
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from hashlib import blake2b
 from itertools import chain
+from typing import Literal
+
+import numpy as np
 
 from peerwatch.audit.findings import sentence
 from peerwatch.audit.moment import Moment
 from peerwatch.audit.panels import Together
+from peerwatch.audit.readers.traffic import Traffic
 from peerwatch.audit.replay import Hearing, Replay
 from peerwatch.audit.timers import Violation
 from peerwatch.detection.areas import NOWHERE
@@ -23,6 +27,8 @@ from peerwatch.society.scenario import Senses
 from peerwatch.wire import is_id
 
 RUN = "audit"
+_ROSTER_SPAN = 60.0  # seconds
+_LARGEST_ROAD = 4 << 20  # bytes
 _LONGEST_PAUSE = 100  # periods; a longer time with nobody on the road is shortened to this
 
 
@@ -33,7 +39,9 @@ class Chronicle:
         self._replay, self._sink = replay, sink
         tracks, equipment = replay.traffic.tracks, replay.equipment
         self._ids = {name: _alias(name) for name in tracks.ends}
-        self._senses = Senses(equipment.sensing_range, True, EXACT)
+        self._member = Member(
+            since=0, key=bytes(32), parameters={}, senses=Senses(equipment.sensing_range, True, EXACT)
+        )
         self._settings = messages.Settings(
             run=RUN,
             scenario=replay.traffic.name,
@@ -47,14 +55,13 @@ class Chronicle:
             rounds=equipment.rounds,
             loss=0.0,
             deadline=1.0,
-            road=tuple(_polygon(lane.ring(0.0, lane.length)) for lane in replay.traffic.road.lanes),
+            road=_road(replay.traffic),
         )
-        self._members: dict[str, Member] = {}
         self._findings: dict[str, Finding] = {}
         self._period = self._version = 0
         lead = round(tracks.start / tracks.period)  # so that the viewer's clock agrees with the file's
         self._step = -1 - (lead if 0 < lead <= _LONGEST_PAUSE else 0)
-        self._send_roster()
+        self._send_roster(tracks.start)
 
     def tell(self, hearing: Hearing) -> None:
         moment, together = hearing.moment, hearing.together
@@ -62,9 +69,8 @@ class Chronicle:
             self._sink(Truth(period=self._period, robots=()))
             self._period += 1
         self._step, links = moment.step, together.links if together else {}
-        if links.keys() != self._members.keys():
-            self._members = {name: self._members.get(name) or self._member(moment, name) for name in links}
-            self._send_roster()
+        if moment.time > self._roster_until:
+            self._send_roster(moment.time)
         verdicts = self._verdicts(together)
         for message in chain(self._links(together) if together else (), verdicts):
             self._sink(message)
@@ -79,7 +85,7 @@ class Chronicle:
 
     def close(self) -> messages.Report:
         """Returns the last report, with the ids that the file gives."""
-        self._send_roster(ended=True)
+        self._send_roster(self._replay.traffic.tracks.end, ended=True)
         report = messages.Report(periods=self._period, finished=True, convicted=tuple(self._findings.values()))
         self._sink(report)
         names = {alias: name for name, alias in self._ids.items()}
@@ -95,19 +101,17 @@ class Chronicle:
         )
         return report.model_copy(update={"convicted": convicted})
 
-    def _send_roster(self, ended: bool = False) -> None:
-        self._version += 1
-        members = {self._ids[name]: member for name, member in self._members.items()}
-        self._sink(
-            Roster(
-                version=self._version, phase="ended" if ended else "running", settings=self._settings, members=members
-            )
-        )
-
-    def _member(self, moment: Moment, name: str) -> Member:
-        block = moment.bodies[name].block
-        size = {"length": 2 * block.right, "width": 2 * block.top}
-        return Member(since=0, key=bytes(32), parameters=size, senses=self._senses)
+    def _send_roster(self, time: float, ended: bool = False) -> None:
+        """It names the equipped vehicles of the next minute, since it repeats the whole road."""
+        self._version, self._roster_until = self._version + 1, time + _ROSTER_SPAN
+        ends, shares = self._replay.traffic.tracks.ends, self._replay.shares
+        members = {
+            self._ids[name]: self._member
+            for name in (sorted(shares[-1].equipped) if shares else ())
+            if ends[name][0].time <= self._roster_until and ends[name][1].time >= time
+        }
+        phase: Literal["running", "ended"] = "ended" if ended else "running"
+        self._sink(Roster(version=self._version, phase=phase, settings=self._settings, members=members))
 
     def _actual(self, moment: Moment, name: str, neighbours: Iterable[str], timed: int) -> Actual:
         """Only the regions in `timed`, which a running timer is about, are drawn."""
@@ -195,6 +199,18 @@ class Chronicle:
         )
         self._findings.setdefault(violation.id, finding)
         return Alert(kind="convicted", **vars(finding))
+
+
+def _road(traffic: Traffic) -> tuple[bytes, ...]:
+    """Of a network too large for a message, the lanes that are used most."""
+    road = traffic.road
+    points = road.local(np.array([(sample.x, sample.y) for sample in traffic.tracks.some(2000)]))
+    used = Counter(place.section.lane for places in road.locate(points) for place in places)
+    room, kept = _LARGEST_ROAD, set()
+    for lane in sorted(road.lanes, key=lambda lane: -used[lane]):
+        if (room := room - 32 * len(lane.s) - 40) > 0:
+            kept.add(lane)
+    return tuple(_polygon(lane.ring(0.0, lane.length)) for lane in road.lanes if lane in kept)
 
 
 def _alias(name: str) -> str:

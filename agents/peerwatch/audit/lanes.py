@@ -37,12 +37,12 @@ class Lane:
         sections: list[tuple[Points, Points, str]] = []
         for lanelet in lanelets:
             for left, right in zip(lanelet.left, lanelet.right, strict=True):
-                if not sections or _is_ahead(*sections[-1][:2], left, right):
+                if _is_ahead(*sections[-1][:2], left, right) if sections else math.dist(left, right) > _SHORTEST:
                     sections.append((left, right, lanelet.id))
         self.lanelets = lanelets
         self.owners = [owner for _, _, owner in sections[1:]]
         """The lanelet of each quadrilateral. A lane with none is too short or twisted to be in."""
-        self.left, self.right = (np.array([section[side] for section in sections]) for side in (0, 1))
+        self.left, self.right = (np.array([section[side] for section in sections]).reshape(-1, 2) for side in (0, 1))
         centre = (self.left + self.right) / 2
         self.s: list[float] = [0.0, *np.cumsum(np.hypot(*np.diff(centre, axis=0).T)).tolist()]
         self.length = self.s[-1]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -102,15 +103,7 @@ class Road:
 
     def linked(self, lane: Lane, downstream: bool) -> set[Lane]:
         """The lanes that can be reached from the end of this one, or from which its start can be."""
-        joints = [
-            (source, self._lanelets[name][1]) if downstream else (self._lanelets[name][1], source)
-            for source in self.lanes
-            for name in source.lanelets[-1].successors
-            if name in self._lanelets
-        ]
-        onward: dict[Lane, set[Lane]] = {}
-        for source, target in joints:
-            onward.setdefault(source, set()).update(self.abreast(target))
+        onward = self._onward[downstream]
         found: set[Lane] = set()
         queue = [lane]
         for source in queue:
@@ -121,6 +114,17 @@ class Road:
     def abreast(self, lane: Lane) -> set[Lane]:
         """Itself, and the lanes that run beside it anywhere."""
         return {other for part in lane.lanelets for other in self._by_id[part.id].beside.values()}
+
+    @cached_property
+    def _onward(self) -> dict[bool, dict[Lane, set[Lane]]]:
+        """The lanes that come next, going downstream and going upstream."""
+        onward: dict[bool, dict[Lane, set[Lane]]] = {True: {}, False: {}}
+        for lane in self.lanes:
+            for name in self._lanelets.keys() & set(lane.lanelets[-1].successors):
+                after = self._lanelets[name][1]
+                onward[True].setdefault(lane, set()).update(self.abreast(after))
+                onward[False].setdefault(after, set()).update(self.abreast(lane))
+        return onward
 
     def _section(self, name: str) -> Section:
         own, lane = self._lanelets[name]

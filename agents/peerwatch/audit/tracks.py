@@ -1,6 +1,7 @@
 """A recording's samples, sorted on disk, so that a file of any length and order takes the same memory."""
 
 import math
+import re
 import sqlite3
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -15,6 +16,7 @@ MAX_PERIOD = 2.0  # seconds; in more, a vehicle could cross a whole region unrec
 MAX_SPEED = 150.0
 MAX_SIZE = 100.0
 _MAX_TIME = 8e9  # seconds; beyond it a float no longer resolves a microsecond
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _LATE = 1.5  # periods; samples farther apart have one missing between them
 _MOVING = 1.0  # m/s; below it, the direction of travel is mostly noise
 
@@ -108,7 +110,7 @@ class Tracks:
 
     def _checked(self, sample: Sample) -> Sample:
         time, name, x, y, heading, speed, length, width, _ = sample
-        if not (0 < len(name) <= MAX_ID and name.isprintable()):
+        if not 0 < len(name) <= MAX_ID or _CONTROL.search(name):
             raise self._fault(sample, f"needs an id of 1 to {MAX_ID} printable characters")
         if not abs(time) <= _MAX_TIME:
             raise self._fault(sample, "has a time out of range; if it is not in seconds, say so with --units")

@@ -64,6 +64,8 @@ class Rule(Generic[P]):
             raise InputError("a rule has at most one of more_than, at_least and within")
         if not all(map(callable, timers)):
             raise InputError("a rule's timer is a function of the parameters, such as `lambda p: 2.0`")
+        if self.change is not None and not callable(self.change):
+            raise InputError("a rule's change is a function, such as `lambda before, after, p: ...`")
         if (self.within is None) != (self.change is None):
             raise InputError("a rule has both of within and change, or neither")
 
@@ -80,14 +82,13 @@ class Rulebook(Generic[P]):
     events: Mapping[str, Event] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
+        self._check_form()
         if not 1 <= len(self.rules) <= MAX_RULES:
             raise InputError(f"a rulebook has 1 to {MAX_RULES} rules, not {len(self.rules)}")
         if len(self.regions) > MAX_REGIONS:
             raise InputError(f"a rulebook has at most {MAX_REGIONS} regions, not {len(self.regions)}")
         if both := self.regions.keys() & self.conditions.keys():
             raise InputError(f"{min(both)!r} names both a region and a condition")
-        if not (isinstance(self.parameters, type) and issubclass(self.parameters, Parameters)):
-            raise InputError("a rulebook's parameters are a subclass of Parameters")
         events = {}
         for name, rule in self.rules.items():
             try:
@@ -95,3 +96,17 @@ class Rulebook(Generic[P]):
             except ValueError as error:
                 raise InputError(f"rule {name}: {error}") from None
         object.__setattr__(self, "events", events)
+
+    def _check_form(self) -> None:
+        rules, zones = self.rules.values(), self.regions.values()
+        if not (isinstance(self.parameters, type) and issubclass(self.parameters, Parameters)):
+            raise InputError("a rulebook's parameters are a subclass of Parameters")
+        if not all(isinstance(rule, Rule) for rule in rules):
+            raise InputError("a rulebook's rules are each Rule(...)")
+        if not all(isinstance(zone, Zone) and callable(zone.shape) for zone in zones):
+            raise InputError("a rulebook's regions are each Zone(lambda me, p: Strip(...))")
+        if not all(map(callable, self.conditions.values())):
+            raise InputError("a rulebook's conditions are functions")
+        words = [self.name, *self.rules, *self.regions, *self.conditions, *(zone.where for zone in zones)]
+        if not all(isinstance(text, str) for text in [*words, *(text for r in rules for text in (r.when, r.did))]):
+            raise InputError("a rulebook's names, events and words are text")

@@ -15,6 +15,7 @@ from peerwatch.audit.lanes import Lanelet
 from peerwatch.audit.readers.streams import tags, text_of
 from peerwatch.audit.tracks import Sample
 from peerwatch.errors import InputError
+from peerwatch.textfiles import printable
 
 ROOT = "commonRoad"
 MAX_CHARACTERS = 100 << 20  # the library holds a whole file in memory
@@ -53,9 +54,8 @@ def read(path: Path) -> tuple[list[Lanelet], list[Sample]]:
         for obstacle in scenario.static_obstacles:
             samples += [first._replace(time=time, speed=0.0) for first in _track(obstacle, 0.0) for time in times]
     except Exception as error:  # the library checks little, and fails in whatever way the fault leads to
-        raise InputError(
-            f"{path}: is not a usable CommonRoad scenario: {type(error).__name__}: {str(error)[:200]!r}"
-        ) from None
+        cause = "an element is missing or misnamed" if "'NoneType'" in str(error) else printable(str(error)[:200])
+        raise InputError(f"{path}: is not a usable CommonRoad scenario: {cause or type(error).__name__}") from None
     finally:
         logging.disable(disabled)
     return lanelets, samples

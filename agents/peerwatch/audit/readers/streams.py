@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,9 +27,9 @@ _CUT_SHORT = {
 
 
 def _as_legacy(error: UnicodeError) -> tuple[str, int]:
-    """A Windows-1252 file may look like UTF-8 for longer than is sniffed."""
+    """What is not UTF-8 is taken for Windows-1252 byte by byte, since a long file may start as either."""
     assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode(LEGACY, "replace"), error.end
+    return error.object[error.start : error.end].decode(LEGACY, "backslashreplace"), error.end
 
 
 codecs.register_error(__name__, _as_legacy)
@@ -45,7 +46,8 @@ def text_of(path: Path) -> Iterator[TextIO]:
             if kind := _ARCHIVES.get(head[:4]):
                 raise InputError(f"{path}: is {kind}; give the CSV or XML file itself, plain or gzipped")
             data.seek(0)
-            encoding = detect_encoding(head)
+            if (encoding := detect_encoding(head)) == LEGACY:
+                encoding = _declared(head) or "utf-8"
             errors = "strict" if encoding.startswith(("utf-16", "utf-32")) else __name__
             with io.TextIOWrapper(data, encoding, errors) as text:
                 yield text
@@ -57,6 +59,22 @@ def text_of(path: Path) -> Iterator[TextIO]:
         raise InputError(f"{path}: is not valid text in the encoding that it starts in; it may be cut short") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def _declared(head: bytes) -> str | None:
+    """The code page that an XML declaration names."""
+    declared = re.match(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]{1,30})""", head)
+    try:
+        return declared[1].decode() if declared and b"<?xml".decode(declared[1].decode()) == "<?xml" else None
+    except (LookupError, UnicodeError):
+        return None
+
+
+def is_guessed(path: Path) -> bool:
+    """Whether it starts in a code page that it does not name."""
+    with text_of(path) as text:
+        head = text.buffer.read(_CHUNK)
+    return detect_encoding(head) == LEGACY and not _declared(head)
 
 
 def is_xml(path: Path) -> bool:

@@ -57,11 +57,15 @@ def from_xml(path: Path, sizes: Sizes) -> Iterator[Sample]:
 
 def fit(header: Sequence[str]) -> int:
     """How many of the columns of SUMO's CSV a header has."""
-    return len({cell.casefold() for cell in header}.intersection(_COLUMNS))
+    return len(set(_names(header)).intersection(_COLUMNS))
+
+
+def _names(header: Sequence[str]) -> list[str]:
+    return [cell.casefold().replace(" ", "_") for cell in header]
 
 
 def from_table(table: Table, sizes: Sizes) -> Iterator[Sample]:
-    header = [cell.casefold() for cell in table.header]
+    header = _names(table.header)
     for name in (*_COLUMNS, "vehicle_speed"):
         if header.count(name) > 1 or (name in _COLUMNS and name not in header):
             raise table.fault(f"looks like SUMO's output, but needs exactly one column {name}")

@@ -11,7 +11,7 @@ import numpy as np
 from peerwatch.audit.blanks import Coverage
 from peerwatch.audit.lanes import Lanelet
 from peerwatch.audit.readers import commonroad, plain, sumo
-from peerwatch.audit.readers.streams import is_xml, root_of
+from peerwatch.audit.readers.streams import is_guessed, is_xml, root_of
 from peerwatch.audit.readers.table import Table
 from peerwatch.audit.road import Road, Straight
 from peerwatch.audit.tracks import Sample, Tracks
@@ -79,6 +79,8 @@ def open_traffic(path: Path, hints: Hints) -> Iterator[Traffic]:
             notices.append(
                 "vehicles are taken to be {:g} by {:g} m, unless --routes gives their type's size".format(*hints.size)
             )
+        if not all(map(str.isascii, tracks.ends)) and is_guessed(path):
+            notices.append("the file is not Unicode, and is read as Windows-1252; if ids look wrong, save it as UTF-8")
         if tracks.gap_count > tracks.count / 2:
             notices.append("most vehicles miss most samples, so little can be proved")
         notices += _misfits(path, tracks, road)

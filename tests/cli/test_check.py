@@ -62,6 +62,8 @@ def test_an_installed_protocol_is_checked_and_run_by_name(tmp_path):
     assert "flock: a valid protocol" in peerwatch("check", "flock", env=installed).stdout
     peerwatch("run", tmp_path / "mine.toml", "--in-process", "--periods", 4, "--out", tmp_path / "out", env=installed)
     assert rows(tmp_path / "out" / "trace.csv")[0]["mode"] == "CRUISE"
+    (tmp_path / "sky.py").write_text("\n1 / 0")
+    assert "sky.py, line 2: ZeroDivisionError" in peerwatch("check", "flock", env=installed, status=2).stderr
     assert "unknown protocol 'flock'" in peerwatch("check", tmp_path / "mine.toml", status=2).stderr
 
 

@@ -65,6 +65,25 @@ def test_a_faulty_protocol_is_named_with_its_file_and_line_before_the_run(tmp_pa
     assert cause in str(raised.value)
 
 
+SLIPS = [
+    ('Region(lambda me, p: Sector(p.lookout, -pi / 6, pi / 6), "ahead of it")', "straying", "regions are each Region"),
+    ('Mode(turn, "turned right")', "Mode(Control())", "modes are each Mode"),
+    ('"turned right"', "3", "`did` are text"),
+    ("parameters=Drone", "parameters=Drone()", "a subclass of Parameters"),
+    ("sensing_range=12.0", "tolerance=(0.1, 0.1, 0.1)", "tolerance is Margins"),
+    ("sensing_range=12.0", "sensing_range=-1", "sensing_range is 0 to"),
+    ("sensing_range=12.0", "lanes=3", "lanes are a function"),
+    ('name="drones"', "name=3", "names are text"),
+]
+
+
+@pytest.mark.parametrize(("old", "new", "cause"), SLIPS, ids=[new for _, new, _ in SLIPS])
+def test_a_field_of_the_wrong_kind_is_refused_where_the_protocol_is_declared(tmp_path, old, new, cause):
+    tutorial.edited(tmp_path, old, new)
+    with pytest.raises(InputError, match=rf"drones\.py, line \d+: .*{cause}"):
+        load_scenario(tmp_path / "drones.toml")
+
+
 def test_a_misspelt_name_in_the_table_is_named_with_its_row(tmp_path):
     tutorial.edited(tmp_path, '"ahead and right"', '"ahead and rihgt"')
     with pytest.raises(InputError, match=r"drones\.py, line \d+: row 4 of the table.*did you mean 'right'"):

@@ -71,6 +71,7 @@ class Protocol(Generic[P]):
     automaton: Automaton = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
+        self._check_form()
         for what, least, count, most in (
             ("regions", 1, len(self.regions), MAX_REGIONS),
             ("modes", 1, len(self.modes), MAX_MODES),
@@ -85,3 +86,24 @@ class Protocol(Generic[P]):
                 raise InputError(f"the effort of mode {name}, {mode.effort!r}, is not a parameter")
         automaton = Automaton(list(self.modes), list(self.regions), list(self.conditions), self.table)
         object.__setattr__(self, "automaton", automaton)
+
+    def _check_form(self) -> None:
+        """A user's file is not type-checked, and a slip would otherwise surface far from its line."""
+        regions, modes, kind = self.regions.values(), self.modes.values(), self.parameters
+        for holds, rule in (
+            (isinstance(kind, type) and issubclass(kind, Parameters), "parameters are a subclass of Parameters"),
+            (all(isinstance(r, Region) and callable(r.shape) for r in regions), "regions are each Region(function)"),
+            (all(isinstance(m, Mode) and callable(m.law) for m in modes), "modes are each Mode(function)"),
+            (all(map(callable, self.conditions.values())), "conditions are functions"),
+            (all(map(callable, self.invariants.values())), "invariants are functions"),
+            (self.lanes is None or callable(self.lanes), "lanes are a function, such as `lambda p: Lanes(3, 3.5)`"),
+            (isinstance(self.tolerance, Margins) and min(self.tolerance) >= 0, "tolerance is Margins, none below 0"),
+            (0 <= self.sensing_range <= 1e6, "sensing_range is 0 to 1e6"),
+        ):
+            if not holds:
+                raise InputError(f"a protocol's {rule}")
+        names = [self.name, self.noun, *self.regions, *self.modes, *self.conditions, *self.invariants]
+        if not all(isinstance(name, str) and 0 < len(name) <= 100 for name in names):
+            raise InputError("a protocol's names are text of 1 to 100 letters")
+        if not all(isinstance(words, str) for words in [*(r.where for r in regions), *(m.did for m in modes)]):
+            raise InputError("a region's `where` and a mode's `did` are text")

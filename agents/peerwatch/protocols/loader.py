@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from importlib.metadata import entry_points
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -58,10 +59,12 @@ def load_declaration(name: str, folder: Path = Path()) -> Declaration:
     except ValueError as error:
         raise InputError(str(error)) from None
     try:
-        loaded = entry.load()
-    except Exception as error:
-        raise InputError(f"the installed protocol {name} ({entry.value}) cannot be loaded: {error}") from error
-    _user_files.add(str(sys.modules[entry.module].__file__))
+        if (spec := find_spec(entry.module)) and spec.origin:
+            _user_files.add(spec.origin)
+        with blaming_protocols():
+            loaded = entry.load()
+    except Exception as error:  # a SyntaxError names its own file and line
+        raise InputError(f"the installed protocol {name} ({entry.value}) cannot be loaded: {error}") from None
     return loaded if isinstance(loaded, Protocol | Rulebook) else _declared(loaded, name)
 
 

@@ -104,6 +104,13 @@ def test_a_lane_may_start_with_a_junction_of_no_length(tmp_path):
     assert broken(tmp_path, drive("x", 0, 0, ramp(4, 5, 20, 16)), "needless-braking", net=net) == [("x", 4, 5)]
 
 
+def test_the_lane_after_a_turn_that_is_tighter_than_its_width_is_still_judged(tmp_path):
+    turn = [(-100, 5.25), (-101.2, 4.4), (-101.6, 3.5), (-101.2, 2.6), (-100, 1.75)]
+    edges = {"a": [[(400, 5.25), turn[0]]], "u": [turn], "b": [[turn[-1], (400, 1.75)]]}
+    net = save(tmp_path, network(edges, [("a", "u", 0), ("u", "b", 0)]), "road.net.xml")
+    assert broken(tmp_path, drive("x", 0, 0, ramp(4, 5, 20, 16)), "needless-braking", net=net) == [("x", 4, 5)]
+
+
 def test_a_vehicle_that_heads_the_wrong_way_is_not_judged_but_is_in_the_way(tmp_path):
     rows = drive("a", 0, 0, ramp(4, 5, 20, 16)) + moved(drive("b", -200, 0, ramp(1, 2, 20, 16)), math.pi, 0, 3.5)
     assert broken(tmp_path, rows + posts(), "needless-braking") == []

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ Points = NDArray[np.float64]
 EDGE = 0.001
 """A centre this close to an edge is on it, so that no result hangs on how a file rounds its coordinates."""
 _SHORTEST = 0.2  # metres between cross-sections; surveyed ones that are closer often cross
+_LONGEST_SKIP = 2.0
 _WIDEST_JOINT = 1.0
 
 
@@ -30,23 +31,22 @@ class Lanelet(NamedTuple):
     limit: float = math.inf
 
 
+CrossSection = tuple[Points, Points, str]
+"""Its left and right ends, and the lanelet that it is in."""
+
+
 class Lane:
     """Lanelets end to end, with no fork or merge between them. `s` is the distance along its centre line."""
 
-    def __init__(self, lanelets: Sequence[Lanelet]) -> None:
-        sections: list[tuple[Points, Points, str]] = []
-        for lanelet in lanelets:
-            for left, right in zip(lanelet.left, lanelet.right, strict=True):
-                if _is_ahead(*sections[-1][:2], left, right) if sections else math.dist(left, right) > _SHORTEST:
-                    sections.append((left, right, lanelet.id))
+    def __init__(self, lanelets: Sequence[Lanelet], sections: Sequence[CrossSection]) -> None:
         self.lanelets = lanelets
         self.owners = [owner for _, _, owner in sections[1:]]
-        """The lanelet of each quadrilateral. A lane with none is too short or twisted to be in."""
-        self.left, self.right = (np.array([section[side] for section in sections]).reshape(-1, 2) for side in (0, 1))
+        """The lanelet of each quadrilateral."""
+        self.left, self.right = (np.array([section[side] for section in sections]) for side in (0, 1))
         centre = (self.left + self.right) / 2
         self.s: list[float] = [0.0, *np.cumsum(np.hypot(*np.diff(centre, axis=0).T)).tolist()]
         self.length = self.s[-1]
-        self._line = shapely.LineString(centre if self.owners else None)
+        self._line = shapely.LineString(centre)
         across = self.left - self.right
         margin = across * (2 * EDGE / np.maximum(np.hypot(*across.T), EDGE))[:, None]
         self._lefts, self._rights = (self.left + margin).tolist(), (self.right - margin).tolist()
@@ -73,6 +73,29 @@ class Lane:
         (x0, y0), (x1, y1) = edge[after - 1], edge[after]
         share = (s - self.s[after - 1]) / (self.s[after] - self.s[after - 1])
         return x0 + share * (x1 - x0), y0 + share * (y1 - y0)
+
+
+def lanes_of(chain: Sequence[Lanelet]) -> Iterator[Lane]:
+    """One lane, unless a turn is too tight for its width. The rest of such a lanelet is left out, and so is hidden."""
+    parts: list[Lanelet] = []
+    sections: list[CrossSection] = []
+    for lanelet in chain:
+        parts.append(lanelet)
+        is_whole = _extend(sections, lanelet)
+        if not is_whole or lanelet is chain[-1]:
+            if len(sections) > 1:
+                yield Lane(parts, sections)
+            parts, sections = [], []
+
+
+def _extend(sections: list[CrossSection], lanelet: Lanelet) -> bool:
+    """Adds its cross-sections, less those that crowd or cross the one before. False if it had to stop."""
+    for left, right in zip(lanelet.left, lanelet.right, strict=True):
+        if _is_ahead(*sections[-1][:2], left, right) if sections else math.dist(left, right) > _SHORTEST:
+            sections.append((left, right, lanelet.id))
+        elif sections and math.dist(sections[-1][0] + sections[-1][1], left + right) / 2 > _LONGEST_SKIP:
+            return False
+    return True
 
 
 def chains(lanelets: Sequence[Lanelet]) -> list[list[Lanelet]]:

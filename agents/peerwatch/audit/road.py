@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from peerwatch.audit.lanes import EDGE, Lane, Lanelet, Points, chains
+from peerwatch.audit.lanes import EDGE, Lane, Lanelet, Points, chains, lanes_of
 from peerwatch.errors import InputError
 from peerwatch.model.state import MAX_COORDINATE
 
@@ -51,11 +51,11 @@ class Road:
         chord = chord if math.hypot(*chord) > 10 else joined[0][0].right[1] - self._origin
         self.angle = math.atan2(chord[1], chord[0])
         """Of the road's frame in the recording's."""
-        lanes = (
-            Lane([part._replace(left=self.local(part.left), right=self.local(part.right)) for part in chain])
+        turned = (
+            [part._replace(left=self.local(part.left), right=self.local(part.right)) for part in chain]
             for chain in joined
         )
-        self.lanes = [lane for lane in lanes if lane.owners]
+        self.lanes = [lane for chain in turned for lane in lanes_of(chain)]
         if not self.lanes:
             raise InputError(f"{source}: has no lane with a usable shape")
         self._lanelets = {part.id: (part, lane) for lane in self.lanes for part in lane.lanelets}

@@ -118,7 +118,9 @@ def _lanelet(lane: Any) -> Lanelet | None:
         mitres = (before + after) / np.maximum(1 + (before * after).sum(axis=1), 0.5)[:, None]
         side = mitres * lane.getWidth() / 2
     abreast: Mapping[int, str] = dict(enumerate(other.getID() for other in lane.getEdge().getLanes()))
-    successors = [link.getViaLaneID() or link.getToLane().getID() for link in lane.getOutgoing()]
+    # netconvert adds a U-turn wherever it can, and each would end a lane as a fork does.
+    links = [link for link in lane.getOutgoing() if link.getDirection() not in ("t", "T")]
+    successors = [link.getViaLaneID() or link.getToLane().getID() for link in links]
     on_left, on_right = abreast.get(lane.getIndex() + 1), abreast.get(lane.getIndex() - 1)
     return Lanelet(lane.getID(), centre + side, centre - side, successors, on_left, on_right, lane.getSpeed())
 

@@ -12,10 +12,11 @@ _UNITS = {"position": "m", "heading": "rad", "speed": "m/s"}
 
 def print_scores(name: str, scores: Mapping[Setting, Mapping[str, Scores]]) -> None:
     title, labels = captions(name, scores)
-    print(title)
+    if len(scores) > 1:
+        print(title)
     for setting, by_observer in scores.items():
         runs = by_observer["consensus"].runs
-        print(f"\n{labels[setting] or name}: {runs} run{'s' * (runs != 1)}")
+        print(f"\n{labels[setting] or title}: {runs} run{'s' * (runs != 1)}")
         rows = [["", "false", "caught", "recall", "precision", "F1", "time to conviction, s"]]
         for observer, found in by_observer.items():
             counts = f"{found.false_convictions}/{found.lawful}", f"{found.caught}/{found.offenders}"

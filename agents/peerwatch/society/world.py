@@ -131,7 +131,7 @@ class World:
         if _is_near(resident.state, motion.state, duration):
             return True
         for mode in range(len(modes)):
-            with suppress(Diverges):
+            with suppress(Diverges, ArithmeticError, ValueError):
                 if _is_near(conduct.advance(resident.state, mode, duration), motion.state, duration):
                     return True
         return False

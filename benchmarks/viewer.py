@@ -1,7 +1,8 @@
 """What recording costs a run, how smoothly 50 cars play in Chromium, and how fast 10,000 periods open and seek.
 
 The long recording starts with the 40 real periods of `highway`. After those it repeats their ground truth and
-verdicts, in a chunk a period as a real run of this size has them, but without link messages.
+verdicts, in a chunk a period as a real run of this size has them, but without link messages. Opening is timed from
+the start of `peerwatch view` to the first picture in the browser.
 """
 
 import time
@@ -54,9 +55,10 @@ def main() -> None:
     with TemporaryDirectory() as name, chromium() as browser:
         path = Path(name) / "run.mcap"
         write(path)
+        began = time.perf_counter()
         with started(Path(name) / "log", "view", path, "--port", 0) as view:
-            url, began = url_of(view), time.perf_counter()
-            with visit(browser, f"{url}?period={LONG // 2}") as page:
+            url = f"{url_of(view)}?period={LONG // 2}"
+            with visit(browser, url) as page:
                 settled(page)
                 print(f"opening {LONG:,} periods: {time.perf_counter() - began:.2f} s to a picture (target: under 2)")
                 seeks = []

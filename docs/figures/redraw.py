@@ -48,7 +48,7 @@ def sheets() -> Iterator[tuple[str, Sheet]]:
         "While forklift 3 brakes, forklift 0 infers that somebody is hidden there. Once it drives on, that nobody is.",
         "figure 2, section V-B",
     )
-    rows = [[(f"Period {k}", Choice(k)), ("As forklift 0 finds it, alone", Choice(k, "0"))] for k in (2, 14)]
+    rows = [[(f"Period {k}", Choice(k)), ("As forklift 0 finds it, alone", Choice(k, "0"))] for k in (2, 15)]
     yield "2-six-forklifts", compose("six-forklifts", caption, *rows)
 
     caption = Caption(

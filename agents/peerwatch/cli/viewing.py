@@ -5,7 +5,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import ExitStack, aclosing, closing, contextmanager
+from contextlib import aclosing, closing, contextmanager
 from pathlib import Path
 from socket import socket
 from typing import NoReturn
@@ -15,6 +15,7 @@ from peerwatch.fleet import running
 from peerwatch.fleet.access import Access
 from peerwatch.fleet.observer import observe
 from peerwatch.fleet.pulse import ROSTER
+from peerwatch.results.recording import Recording
 from peerwatch.viewer.live import GONE_AFTER, Listener
 from peerwatch.viewer.replay import Replay
 from peerwatch.viewer.server import listen, serving
@@ -24,12 +25,11 @@ _RETRY, _PATIENCE = 0.25, 30.0  # seconds
 
 Finder = Callable[[], Access]
 """Finds a running fleet, or raises PeerwatchError. It is asked again whenever the fleet is gone."""
+Run = Path | Recording | Access | Finder
 
 
 @contextmanager
-def beside(
-    source: Path | Access | Finder, port: int | None = None, host: str = LOOPBACK
-) -> Iterator[Callable[[], None]]:
+def beside(source: Run, port: int | None = None, host: str = LOOPBACK) -> Iterator[Callable[[], None]]:
     """Serves a recording or a fleet, either of which may be yet to come, from a thread. Prints the URL.
 
     It gives a function that waits for Ctrl-C.
@@ -65,16 +65,17 @@ def beside(
         listener.close()
 
 
-async def _serve(source: Path | Access | Finder, listener: socket, host: str, stop: Future[None]) -> None:
-    with ExitStack() as stack:
-        run = stack.enter_context(closing(Replay(source))) if isinstance(source, Path) else Listener()
-        async with serving(run.look, listener, host), asyncio.TaskGroup() as tasks:
-            following = None
-            if isinstance(run, Listener) and not isinstance(source, Path):
-                following = tasks.create_task(_follow(source, run))
-            await asyncio.wrap_future(stop)
-            if following:
-                following.cancel()
+async def _serve(source: Run, listener: socket, host: str, stop: Future[None]) -> None:
+    if isinstance(source, Path | Recording):
+        with closing(Replay(source)) as replay:
+            async with serving(replay.look, listener, host):
+                await asyncio.wrap_future(stop)
+        return
+    fleet = Listener()
+    async with serving(fleet.look, listener, host), asyncio.TaskGroup() as tasks:
+        following = tasks.create_task(_follow(source, fleet))
+        await asyncio.wrap_future(stop)
+        following.cancel()
 
 
 async def _follow(source: Access | Finder, listener: Listener) -> NoReturn:

@@ -63,14 +63,16 @@ def of_periods(figures: Figures, choice: Choice, count: int) -> Iterator[Shot]:
 
 
 def save(figures: Figures, shots: Iterable[Shot], path: Path) -> None:
-    pictures, times = [], []
+    pictures: list[Image.Image] = []
+    times = []
     with styled():
         for panel, seconds in shots:
             figure = Sheet([[panel]], figures.caption(panel), figures.ground, figures.palette, steady=True).figure()
             figure.set_dpi(_DPI)
             canvas = FigureCanvasAgg(figure)
             pixels, size = canvas.print_to_buffer()  # type: ignore[no-untyped-call]
-            pictures.append(Image.frombytes("RGBA", size, pixels).convert("RGB"))
+            picture = Image.frombytes("RGBA", size, pixels).convert("RGB")
+            pictures.append(picture.resize(pictures[0].size) if pictures else picture)  # rounding may cost a row
             times.append(max(round(1000 * seconds), 20))
     table = _colours(figures, pictures)
     first, *rest = (_indexed(picture, table) for picture in pictures)

@@ -109,7 +109,7 @@ class Figures:
         frame, naming = panel.frame, self.settings.vocabulary.naming
         monitor = naming([frame.outlook.monitor]) if frame.outlook else None
         number = panel.round % (self.settings.rounds + 1) - (panel.arriving < 1)
-        when = f"after round {number}" if number else "on its own"
+        when = "on its own" if not number else "after consensus" if panel.round < 0 else f"after round {number}"
         title, reason = self.settings.scenario, ""
         if frame.target is not None:
             target, alerts = naming([frame.target]), self.frames.moment(frame.period).alerts()

@@ -24,6 +24,8 @@ from peerwatch.viewer.patches import Need, Patch
 Window = tuple[float, float, float, float]
 """Left, bottom, right and top, in metres."""
 Point = tuple[float, float]
+Box = tuple[float, float, float, float]
+"""Centre, width and height."""
 
 _OVER_ALL = 1e9
 _NOSE = shapely.Polygon([(-0.5, -0.5), (0.38, -0.5), (0.5, -0.24), (0.5, 0.24), (0.38, 0.5), (-0.5, 0.5)])
@@ -31,7 +33,7 @@ _NOSE = shapely.Polygon([(-0.5, -0.5), (0.38, -0.5), (0.5, -0.24), (0.5, 0.24), 
 
 def patch_style(need: Need, palette: Palette, alpha: float = 1.0) -> dict[str, Any]:
     colour, hatch = palette.of(need), NEEDS[need][1]
-    fill = to_rgba(colour, alpha * (0.35 if need == "somebody" else 0.1))
+    fill = to_rgba(colour, alpha * (0.35 if need == "somebody" else 0.1 if hatch else 0))
     return {"facecolor": fill, "edgecolor": to_rgba(colour, alpha), "hatch": hatch, "linewidth": 0.6 if hatch else 1.3}
 
 
@@ -46,10 +48,9 @@ class Painter:
     def __init__(self, axes: Axes, window: Window, scale: float, palette: Palette, ground: Ground) -> None:
         self._axes, self._window, self._scale, self._palette, self._ground = axes, window, scale, palette, ground
         self._bow = 0.14 if ground.lanes or ground.road else 0.0  # along a road, straight links would all coincide
-        self._taken: list[tuple[float, float, float, float]] = []  # centre, width and height, in metres
+        self._rooms: dict[str, Box] = {}
+        self._plates: list[Box] = []
         self._layer = 0
-        self.label_room = 8 / scale
-        """What the mode takes under a robot, in metres."""
         axes.set(xlim=window[::2], ylim=window[1::2])
         axes.set_axis_off()
 
@@ -70,11 +71,11 @@ class Painter:
 
     def outlook(self, outlook: Outlook) -> None:
         blue = self._palette.monitor
-        self.shape(outlook.shadows, facecolor=to_rgba("#02040a", 0.08), linewidth=0)
+        self.shape(outlook.shadows, facecolor=to_rgba("#02040a", 0.06), linewidth=0)
         self.shape(outlook.seen, facecolor=to_rgba(blue, 0.14), edgecolor=to_rgba(blue, 0.4), linewidth=0.5)
 
     def lent(self, step: Step, alpha: float = 1.0) -> None:
-        self.shape(step.lent, facecolor=to_rgba(self._palette.muted, 0.13 * alpha), linewidth=0)
+        self.shape(step.lent, facecolor=to_rgba(self._palette.muted, 0.1 * alpha), linewidth=0)
 
     def regions(self, regions: Iterable[BaseGeometry]) -> None:
         for region in regions:
@@ -102,34 +103,31 @@ class Painter:
     ) -> None:
         left, bottom, right, top = self._window
         for robot in frame.robots:
-            (x, y, _), reach = robot.pose, self.radius(robot)
+            (x, y, _), reach = robot.pose, self._radius(robot)
             if left - reach < x < right + reach and bottom - reach < y < top + reach:
                 colour = colours.get(robot.id, self._palette.body)
                 self.robot(robot, rings.get(robot.id), colour, faded.get(robot.id, 1.0))
 
-    def radius(self, robot: Sprite) -> float:
+    def _radius(self, robot: Sprite) -> float:
         return max(math.hypot(*robot.size) / 2 + 2.5 / self._scale, 7 / self._scale)
 
-    def tag(self, words: str, colour: str, point: Point, side: int, clearance: float = 0.0) -> None:
-        """Words on a plate above or below a point, clear of the robots and of other plates where there is room."""
-        (left, bottom, right, top), unit = self._window, 1 / self._scale
-        if not (left < point[0] < right and bottom < point[1] < top):
-            return
-        width, height = (4.6 * len(words) + 10) * unit, 14 * unit
-        x = min(max(point[0], left + width / 2), right - width / 2)
-        tries = [point[1] + way * (clearance + (9 + 3 * n) * unit) for way in (side, -side) for n in range(16)]
-        free = (
-            y
-            for y in tries
-            if bottom + height / 2 < y < top - height / 2
-            and all(2 * abs(a - x) > width + w or 2 * abs(b - y) > height + h for a, b, w, h in self._taken)
-        )
-        y = next(free, min(max(tries[0], bottom + height / 2), top - height / 2))
-        self._taken.append((x, y, width, height))
-        self._lines([[point, (point[0], y)]], colour, 0.6)
-        ground = self._palette.ground
-        plate = {"boxstyle": "round,pad=0.3,rounding_size=0.7", "ec": colour, "fc": ground if clearance else colour}
-        self._text(words, x, y, colour if clearance else ground, 7, bbox={**plate, "lw": 0.6})
+    def attach(self, words: str, colour: str, robot: str) -> None:
+        """A label that touches a drawn robot, since one farther off could be read as another robot's."""
+        if robot in self._rooms:
+            (x, y, across, up), (width, height) = self._rooms[robot], self._plate_size(words)
+            aside, apart = (across + width) / 2 * 1.001, (up + height) / 2 * 1.001
+            place = self._claim([(x, y + apart), (x, y - apart), (x - aside, y), (x + aside, y)], words)
+            self._plate(words, place, self._palette.ground, colour, colour)
+
+    def point(self, words: str, colour: str, point: Point, side: int, clearance: float) -> None:
+        """A label on a line from a point, at least `clearance` away. `side` is 1 for above, and -1 for below."""
+        (x, y), (left, bottom, right, top) = point, self._window
+        if left < x < right and bottom < y < top:
+            gaps = [clearance + (9 + 3 * n) / self._scale for n in range(16)]
+            place = self._claim([(x, y + way * gap) for way in (side, -side) for gap in gaps], words)
+            self._lines([[point, (x, place[1])]], colour, 0.6)
+            self.dot(point, colour, 1.5)
+            self._plate(words, place, colour, self._palette.ground, colour)
 
     def shape(self, shape: BaseGeometry, **style: Any) -> None:
         rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
@@ -142,23 +140,51 @@ class Painter:
         body = affinity.affine_transform(_NOSE, [length * cos, -width * sin, length * sin, width * cos, x, y])
         self.shape(body, facecolor=palette.road, linewidth=0)  # links must not show through a faded one
         self.shape(body, facecolor=to_rgba(colour, alpha), linewidth=0)
-        reach = self.radius(robot) if ring else (length * abs(sin) + width * abs(cos)) / 2
+        reach = self._radius(robot) if ring else (length * abs(sin) + width * abs(cos)) / 2
         if ring:
             self._add(Circle((x, y), reach, **ring_style(ring, palette)))
         if not labelled:
             return
-        self._taken.append((x, y - 4 * unit, 2 * self.radius(robot), 2 * reach + 8 * unit))
+        above = below = 0.0
         size = min(max(width / unit * 0.75, 5.5), 9)
         if width / unit > 5.5 and len(robot.id) * size * 0.7 < (length if abs(cos) > 0.9 else width) / unit:
             self._text(robot.id, x, y, palette.ground if alpha > 0.5 else palette.text, size, alpha=max(alpha, 0.6))
         elif length / unit > 3:
+            above = 8 * unit
             self._text(robot.id, x, y + reach + 4 * unit, palette.text, 6, alpha=max(alpha, 0.5))
         if robot.mode and length / unit > 14:
+            below = 8 * unit
             self._text(robot.mode, x, y - reach - 5 * unit, palette.muted, 5.5, alpha=max(alpha, 0.5))
+        if self._window[0] < x < self._window[2] and self._window[1] < y < self._window[3]:
+            self._rooms[robot.id] = x, y + (above - below) / 2, 2 * self._radius(robot), 2 * reach + above + below
         if ring in SIGNS and reach / unit > 9:
             corner = x + reach * 0.85, y + reach * 0.53
             self.dot(corner, palette.of(ring), 4.6)
             self._text(SIGNS[ring], *corner, palette.ground, 6.5)
+
+    def _claim(self, places: Sequence[Point], words: str) -> Point:
+        """The first of the places at which a label covers least."""
+        (left, bottom, right, top), (width, height) = self._window, self._plate_size(words)
+
+        def covered(place: Point) -> float:
+            return sum(
+                max((width + across) / 2 - abs(x - place[0]), 0) * max((height + up) / 2 - abs(y - place[1]), 0)
+                for x, y, across, up in [*self._rooms.values(), *self._plates]
+            )
+
+        inside = [
+            (min(max(x, left + width / 2), right - width / 2), min(max(y, bottom + height / 2), top - height / 2))
+            for x, y in places
+        ]
+        self._plates.append((*(best := min(inside, key=covered)), width, height))
+        return best
+
+    def _plate_size(self, words: str) -> tuple[float, float]:
+        return (4.4 * len(words) + 10) / self._scale, 14 / self._scale
+
+    def _plate(self, words: str, place: Point, ink: str, fill: str, edge: str) -> None:
+        plate = {"boxstyle": "round,pad=0.3,rounding_size=0.7", "ec": edge, "fc": fill, "lw": 0.6}
+        self._text(words, *place, ink, 7, bbox=plate)
 
     def _text(self, words: str, x: float, y: float, colour: str, size: float, **style: Any) -> None:
         style |= {

@@ -94,16 +94,17 @@ class Panel:
         colours |= {name: palette.of(earned[0]) for name, earned in badges.items() if earned}
         painter.robots(frame, rings, colours, faded)
         for robot in frame.robots:
-            (x, y, _), reach = robot.pose, painter.radius(robot)
             for kind in ["monitor"] * (rings.get(robot.id) == "monitor") + badges[robot.id]:
-                painter.tag("proven liar" if kind == "liar" else kind, palette.of(kind), (x, y + reach), 1)
+                painter.attach("proven liar" if kind == "liar" else kind, palette.of(kind), robot.id)
+            if any(each.conflict and robot.id in (each.target, *each.conflict) for each in frame.inquiries):
+                painter.attach("in conflict", palette.uncertain, robot.id)
             if self.truth and robot.secret:
-                painter.tag(robot.secret, palette.secret, (x, y - reach - painter.label_room), -1)
+                painter.attach(robot.secret, palette.secret, robot.id)
         for target in (robot for robot in frame.robots if robot.id == frame.target):
             for patch in step.patches if step else ():
                 side = -1 if patch.anchor[1] < target.pose[1] - target.size[1] / 2 else 1
                 clearance = abs(patch.shape.bounds[2 + side] - patch.anchor[1])
-                painter.tag(NEEDS[patch.need][0], palette.of(patch.need), patch.anchor, side, clearance)
+                painter.point(NEEDS[patch.need][0], palette.of(patch.need), patch.anchor, side, clearance)
 
     def _badges(self, robot: Sprite, verdict: str | None) -> list[str]:
         """A conviction is not given away in the rounds that lead up to it."""
@@ -118,8 +119,9 @@ def window_on(frames: Sequence[Frame], on_road: bool, brief: bool = False) -> Wi
         robots, outlook = {robot.id: robot for robot in frame.robots}, frame.outlook
         wanted: Iterable[str | None] = robots
         if frame.target in robots:
-            witnesses = [witness.id for each in frame.inquiries for witness in each.steps[-1].witnesses]
-            wanted = [frame.target] if brief or not outlook else [frame.target, outlook.monitor, *witnesses]
+            involved = [witness.id for each in frame.inquiries for witness in each.steps[-1].witnesses]
+            involved += [other for each in frame.inquiries for other in each.conflict]
+            wanted = [frame.target] if brief or not outlook else [frame.target, outlook.monitor, *involved]
         elif outlook:
             x, y, _ = robots[outlook.monitor].pose
             wanted = [name for name, robot in robots.items() if math.dist(robot.pose[:2], (x, y)) < 1.6 * outlook.range]

@@ -10,9 +10,10 @@ from peerwatch.viewer.live import GONE_AFTER, Status
 
 
 class Replay:
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._recording: Recording | None = None
+    def __init__(self, source: Path | Recording) -> None:
+        """A path need not hold a recording yet. It closes the recordings that it has."""
+        self._path = source if isinstance(source, Path) else source.path
+        self._recording = source if isinstance(source, Recording) else None
         self._grew = -GONE_AFTER
 
     def look(self) -> tuple[Recording | None, Status]:

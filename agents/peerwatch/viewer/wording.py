@@ -32,12 +32,13 @@ class Wording:
 
     def unconvicted(self, verdict: Verdict, case: Case, patches: Sequence[Patch]) -> str:
         """Why the verdict is `cooperative` or `uncertain`."""
-        did, everybody = self._did(case.pieces), self._naming(sorted(case.pieces, key=natural))
-        seen = pooled(case.pieces.values()).seen
+        believed = {name: piece for name, piece in case.pieces.items() if name not in case.liars}
+        did, everybody = self._did(believed), self._naming(sorted(believed, key=natural))
+        seen = pooled(believed.values()).seen
         occupied, _ = vectors.common(len(self._places), max(case.weigh()[1], 0))
         if verdict == "cooperative":
             if occupied & seen:
-                saw = sorted((n for n, piece in case.pieces.items() if piece.evidence.seen & occupied), key=natural)
+                saw = sorted((n for n, piece in believed.items() if piece.evidence.seen & occupied), key=natural)
                 return f"{did}, which needs {self._one} {self._where(occupied & seen)}; {self._naming(saw)} saw one"
             return f"{did}, which is legal whatever is hidden from {everybody}"
         if doubted := _decisive(case):
@@ -45,10 +46,10 @@ class Wording:
                 f"{did}; the evidence convicts it only on the word of {self._naming(doubted)}, "
                 f"and any {case.tolerate} of the witnesses may be lying"
             )
-        if len(case.pieces) == 1:
+        if len(believed) == 1:
             unseen = f"is hidden from {everybody}"
         else:
-            spared = f", with any {case.tolerate} of them left out" if case.tolerate else ""
+            spared = f", with any {doubts} of them left out" if (doubts := case.tolerate - len(case.liars)) > 0 else ""
             unseen = f"is still hidden from {everybody}{spared}"
         for need, needs, so in (
             ("somebody", f"which needs {self._one}", "so one may be there"),
@@ -76,11 +77,11 @@ class Wording:
         return f"{who} needs more witnesses to show that {target} went on for long enough{how}{unseen}"
 
     def across(self, narrowing: Narrowing, left: float) -> str:
-        others, where = self._naming(narrowing.others), self._where(1 << narrowing.region)
+        others = self._naming(narrowing.others)
         if narrowing.area is not None:
             return f"the motion of {others} needs part of that area empty, which leaves {square_metres(left)}"
         return (
-            f"conflict: the motion of {others} needs every hiding place {where} empty, "
+            f"conflict: the motion of {others} needs every hiding place there empty, "
             "so one of them is at fault, and nobody is convicted for it"
         )
 

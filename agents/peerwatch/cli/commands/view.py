@@ -29,9 +29,7 @@ def command(
     from peerwatch.results.recording import Recording
 
     find = partial(options.access_from, broker, fleet, credentials, ca)
-    if folder:  # a mistake is reported now, and not waited out
-        Recording(folder).close()
-    elif broker:
+    if broker and not folder:  # a mistake is reported now, and not waited out
         find().login("observer").tls_context()
-    with beside(folder or find, port, host) as linger:
+    with beside(Recording(folder) if folder else find, port, host) as linger:
         linger()

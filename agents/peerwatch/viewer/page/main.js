@@ -41,7 +41,8 @@ function redraw() {
 
 function set(changes) {
   Object.assign(state, changes);
-  if (state.monitor !== null && state.monitor === state.target) state["target" in changes ? "monitor" : "target"] = null;
+  if (state.monitor !== null && state.monitor === state.target)
+    state["target" in changes ? "monitor" : "target"] = null;
   redraw();
 }
 
@@ -49,7 +50,13 @@ function set(changes) {
 function go(changes) {
   if (!run) return;
   if ("period" in changes) {
-    changes = { ...changes, period: clamp(changes.period, ...run.periods), fraction: 0, playing: false, keepingUp: false };
+    changes = {
+      ...changes,
+      period: clamp(changes.period, ...run.periods),
+      fraction: 0,
+      playing: false,
+      keepingUp: false,
+    };
   }
   if ("monitor" in changes || "target" in changes) stage.fit();
   set(changes);
@@ -150,7 +157,9 @@ function begin(isFirst) {
   stage.fit();
   if (isFirst && state.period !== null) return go({ period: state.period });
   if (status === "live") return goLive();
-  const convictions = run.findings.filter(({ kind, ids }) => kind === "convicted" && (state.target ?? ids[0]) === ids[0]);
+  const convictions = run.findings.filter(
+    ({ kind, ids }) => kind === "convicted" && (state.target ?? ids[0]) === ids[0],
+  );
   const conflict = run.findings.find(({ kind }) => kind === "conflict");
   if (conflict && !convictions.length && state.monitor === null && state.target === null) panel.open(conflict);
   else go({ period: convictions[0]?.period ?? 0 });
@@ -208,7 +217,9 @@ const KEYS = {
 
 onkeydown = (event) => {
   const key = event.key.toLowerCase();
-  const isControls = event.target.matches("select") ? key !== "escape" : key === " " && event.target.matches("button, #truth");
+  const isControls = event.target.matches("select")
+    ? key !== "escape"
+    : key === " " && event.target.matches("button, #truth");
   const isBrowsers = event.metaKey || (!event.getModifierState("AltGraph") && (event.ctrlKey || event.altKey));
   if (!Object.hasOwn(KEYS, key) || isControls || isBrowsers || $("keys").matches(":popover-open")) return;
   event.preventDefault();

@@ -49,10 +49,7 @@ function texture(pen, need) {
 
 export function patch(pen, path, need) {
   const { colour, texture: kind } = NEEDS[need];
-  if (!kind) {
-    paint(pen, path, `${colour}14`);
-    return stroke(pen, path, colour, 1.5);
-  }
+  if (!kind) return stroke(pen, path, colour, 1.8);
   paint(pen, path, colour + (need === "somebody" ? "66" : "26"));
   paint(pen, path, texture(pen, need));
   stroke(pen, path, colour, 1);

@@ -35,7 +35,11 @@ export class Panel {
     });
     const standing = about.filter(({ kind }, at) => about.findIndex((other) => other.kind === kind) === at);
     const [words, verdict, after, reason] = this.#story(run, frame, state, target, standing[0]);
-    fill($("headline"), [words, verdict, after], () => [words, verdict && make("em", { className: verdict }, verdict), after]);
+    fill($("headline"), [words, verdict, after], () => [
+      words,
+      verdict && make("em", { className: verdict }, verdict),
+      after,
+    ]);
     $("reason").textContent = reason;
     fill($("standing"), standing, () =>
       standing.map((finding) =>
@@ -55,10 +59,10 @@ export class Panel {
     if (absent) return [`${capital(this.#name(absent))} is not here in this period`, "", "", ""];
     const monitor = outlook && capital(this.#name(outlook.monitor));
     if (target && inquiries.length) {
-      const { verdict, reason } = stepOf(inquiries[0], state.round);
+      const { verdict, reason, witnesses } = stepOf(inquiries[0], state.round);
       const settled = inquiries[0].steps.findLastIndex((step) => step.verdict !== verdict) + 1;
       const round = Math.min(state.round ?? (verdict === "uncertain" ? Infinity : settled), settings.rounds);
-      const when = round ? ` after round ${round}` : " on its own";
+      const when = round ? ` after round ${round}` : witnesses.length > 1 ? "" : " on its own";
       return [`${monitor} finds ${this.#name(target.id)} `, verdict, when, reason];
     }
     if (target && state.monitor !== null) {
@@ -128,7 +132,11 @@ export class Panel {
           [
             make("b", {}, this.#name(id)),
             liar && make("span", { className: "pill liar" }, KINDS.liar),
-            make("span", { className: "when" }, arrival ? `round ${arrival}${via ? `, via ${via}` : ""}` : "the monitor"),
+            make(
+              "span",
+              { className: "when" },
+              arrival ? `round ${arrival}${via ? `, via ${via}` : ""}` : "the monitor",
+            ),
           ],
           says,
           contradicts.length > 0 && make("em", {}, `contradicts ${this.#name(...contradicts)}`),

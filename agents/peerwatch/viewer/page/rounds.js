@@ -37,15 +37,18 @@ export function showRounds(settings, frame, round, choose) {
 }
 
 function summary({ patches, witnesses }) {
-  const red = patches.reduce((sum, { need, area }) => sum + (need === "somebody" ? area : 0), 0);
-  const area = red < 0.1 ? "under 0.1" : red.toFixed(red < 9.95 ? 1 : 0);
-  const count = witnesses.length && `${witnesses.length} witness${witnesses.length === 1 ? "" : "es"}`;
-  const left = red ? `${area} m² red` : patches.some(({ need }) => need === "vacant") && "no red left";
-  return [left, count].filter(Boolean);
+  const total = (wanted) => patches.reduce((sum, { need, area }) => sum + (need === wanted ? area : 0), 0);
+  const size = (area) => area && `${area < 0.1 ? "under 0.1" : area.toFixed(area < 9.95 ? 1 : 0)} m²`;
+  const [red, open] = ["somebody", "either"].map((need) => size(total(need)));
+  const left = red ? `${red} red` : open ? `${open} open` : total("vacant") && "seen empty";
+  return [left, witnesses.length && `${witnesses.length} witness${witnesses.length === 1 ? "" : "es"}`].filter(Boolean);
 }
 
 function tally(steps) {
-  const counts = Object.keys(SIGNS).map((verdict) => [steps.filter((step) => step.verdict === verdict).length, verdict]);
+  const counts = Object.keys(SIGNS).map((verdict) => [
+    steps.filter((step) => step.verdict === verdict).length,
+    verdict,
+  ]);
   return steps.length ? counts.flatMap((pair) => (pair[0] ? [pair.join(" ")] : [])).reverse() : ["no verdict"];
 }
 
@@ -55,7 +58,11 @@ function drawCard(canvas, frame, steps) {
   if (!steps.length) return;
   const camera = Object.assign(new Camera(), { width: canvas.clientWidth, height: canvas.clientHeight });
   const targets = frame.inquiries.map(({ target }) => frame.robots.find(({ id }) => id === target));
-  camera.fit(bounds([...regions.flat(), ...targets.map(({ pose, size }) => square(...pose.slice(0, 2), size[0] / 2))]), 2, 3);
+  camera.fit(
+    bounds([...regions.flat(), ...targets.map(({ pose, size }) => square(...pose.slice(0, 2), size[0] / 2))]),
+    2,
+    3,
+  );
   if (frame.target !== null) for (const rings of regions) marks.region(pen, camera.path(rings));
   for (const step of steps) drawPatches(pen, camera, step);
   targets.forEach(({ pose, size }, number) => {
@@ -81,7 +88,9 @@ export function showLegend(frame) {
     entries.push(["contradiction", (pen) => marks.stroke(pen, line, ink.liar, 1.5, [2, 3])]);
   }
   fill($("marks"), null, () =>
-    Object.keys(SIGNS).map((verdict) => key(verdict, (pen) => marks.glyph(pen, 9, 9, verdict), make("i", { className: verdict }))),
+    Object.keys(SIGNS).map((verdict) =>
+      key(verdict, (pen) => marks.glyph(pen, 9, 9, verdict), make("i", { className: verdict })),
+    ),
   );
   fill($("legend"), entries, () => entries.map((entry) => key(...entry)));
 }

@@ -40,7 +40,12 @@ export function drawScene(pen, camera, { settings, frame, robots, round, fading,
   for (const rings of frame.regions) marks.region(pen, camera.path(rings, target.shift));
   const isRoad = settings.ground.lanes || settings.ground.road.length;
   drawLinks(pen, camera, frame, robots, witnesses, isRoad ? 0.2 : 0);
-  for (const [shown, alpha] of fading ? [[fading.round, fading.left], [round, 1 - fading.left / 2]] : [[round, 1]]) {
+  for (const [shown, alpha] of fading
+    ? [
+        [fading.round, fading.left],
+        [round, 1 - fading.left / 2],
+      ]
+    : [[round, 1]]) {
     pen.globalAlpha = alpha;
     for (const inquiry of frame.inquiries) {
       drawPatches(pen, camera, stepOf(inquiry, shown), robots.get(inquiry.target).shift);
@@ -56,7 +61,11 @@ export function drawScene(pen, camera, { settings, frame, robots, round, fading,
   const looks = inView.map((robot) => lookOf(robot, frame, verdicts, witnesses));
   for (const robot of looks) if (robot.size[1] * camera.scale < (isRoad ? 10 : 6)) robot.mode = null; // no room for it
   for (const robot of looks) drawRobot(pen, camera, robot, robot.id === hovered);
-  const tags = new Tags(pen, camera, looks.map((robot) => roomOf(robot, camera)));
+  const tags = new Tags(
+    pen,
+    camera,
+    looks.map((robot) => roomOf(robot, camera)),
+  );
   const isChosen = ({ id }) => id === frame.target || id === frame.outlook?.monitor;
   for (const robot of looks.filter(isChosen)) tagRobot(tags, camera, robot, frame, truth);
   for (const each of step?.patches ?? []) tagPatch(tags, camera, each, target);
@@ -127,7 +136,14 @@ function drawLinks(pen, camera, frame, robots, witnesses, bowed) {
   if (pen.globalAlpha > 0.05) stroke(pen, arcs(frame.links, bowed), ink.muted, 1);
   pen.globalAlpha = 1;
   const linked = (a, b) => frame.links.some((link) => link.includes(a) && link.includes(b));
-  const hops = witnesses.flatMap(({ id, via }) => (via ? [[id, via], [via, monitor]] : [[id, monitor]]));
+  const hops = witnesses.flatMap(({ id, via }) =>
+    via
+      ? [
+          [id, via],
+          [via, monitor],
+        ]
+      : [[id, monitor]],
+  );
   const carrying = witnesses.length ? hops.filter(([a, b]) => a !== b && linked(a, b)) : [];
   const own = witnesses.length ? [] : frame.links.filter((link) => link.includes(monitor));
   stroke(pen, arcs([...carrying, ...own], bowed), `${ink.monitor}90`, 1.2);
@@ -154,7 +170,12 @@ function lookOf(robot, { period, outlook, target }, verdicts, witnesses) {
   // A conviction is not given away in the rounds that lead up to it.
   const isPending = verdict === "uncertain" && robot.badges.convicted === period;
   const badges = Object.keys(BADGES).filter((kind) => kind in robot.badges && !(isPending && kind === "convicted"));
-  return { ...robot, ring, badges, alpha: !isHidden ? 1 : id === target || witnesses.some((w) => w.id === id) ? 0.65 : 0.3 };
+  return {
+    ...robot,
+    ring,
+    badges,
+    alpha: !isHidden ? 1 : id === target || witnesses.some((w) => w.id === id) ? 0.65 : 0.3,
+  };
 }
 
 /** How far up and down a robot reaches on the screen, with its ring. */
@@ -167,7 +188,9 @@ function reachOf(robot, camera) {
 function nameSize({ id, size, heading }, { scale }) {
   const [length, width] = size.map((metres) => metres * scale);
   const pixels = clamp(width * 0.75, 10, 13);
-  return width >= 10 && id.length * pixels * 0.6 <= (Math.abs(Math.cos(heading)) > 0.9 ? length * 0.7 : width) ? pixels : 0;
+  return width >= 10 && id.length * pixels * 0.6 <= (Math.abs(Math.cos(heading)) > 0.9 ? length * 0.7 : width)
+    ? pixels
+    : 0;
 }
 
 function drawRobot(pen, camera, robot, isHovered) {
@@ -188,28 +211,33 @@ function drawRobot(pen, camera, robot, isHovered) {
   if (robot.ring) marks.ring(pen, x, y, radius, robot.ring);
 }
 
+/** The box that a robot takes with its ring, its id and its mode. */
 function roomOf(robot, camera) {
-  const [[x, y], below] = [camera.place(robot.x, robot.y), robot.mode ? 12 : 0];
-  return [x, y + below / 2, 2 * radiusOf(robot, camera), 2 * reachOf(robot, camera) + below];
+  const [[x, y], above, below] = [
+    camera.place(robot.x, robot.y),
+    nameSize(robot, camera) ? 0 : 12,
+    robot.mode ? 12 : 0,
+  ];
+  return [x, y + (below - above) / 2, 2 * radiusOf(robot, camera), 2 * reachOf(robot, camera) + above + below];
 }
 
 function tagRobot(tags, camera, robot, frame, truth) {
-  const [[x, y], reach] = [camera.place(robot.x, robot.y), reachOf(robot, camera)];
-  const ends = { [-1]: y - reach - (nameSize(robot, camera) ? 0 : 13), 1: y + reach + (robot.mode ? 12 : 0) };
-  const add = (words, colour, side, solid) => tags.add(words, colour, [x, ends[side]], side, solid);
-  if (robot.id === frame.outlook?.monitor) add("monitor", ink.monitor, -1, true);
-  for (const badge of robot.badges) add(...BADGES[badge], -1, true);
+  const [x, y] = camera.place(robot.x, robot.y);
+  if (x < 0 || x > camera.width || y < 0 || y > camera.height) return;
+  const add = (words, colour, solid = true) => tags.attach(words, colour, roomOf(robot, camera), solid);
+  if (robot.id === frame.outlook?.monitor) add("monitor", ink.monitor);
+  for (const badge of robot.badges) add(...BADGES[badge]);
   if (frame.inquiries.some(({ target, conflict }) => conflict.length && [target, ...conflict].includes(robot.id))) {
-    add("in conflict", ink.uncertain, -1, true);
+    add("in conflict", ink.uncertain);
   }
-  if (truth && robot.secret) add(robot.secret, ink.secret, 1, false);
+  if (truth && robot.secret) add(robot.secret, ink.secret, false);
 }
 
 function tagPatch(tags, camera, { need, anchor, shape }, target) {
   const point = camera.place(anchor[0] + target.shift[0], anchor[1] + target.shift[1]);
   const [, bottom, , top] = bounds(shape).map((y) => camera.place(0, y + target.shift[1])[1]);
   const side = anchor[1] < target.pose[1] - target.size[1] / 2 ? 1 : -1;
-  tags.add(NEEDS[need].words, NEEDS[need].colour, point, side, false, Math.abs((side > 0 ? bottom : top) - point[1]) + 8);
+  tags.point(NEEDS[need].words, NEEDS[need].colour, point, side, Math.abs((side > 0 ? bottom : top) - point[1]) + 20);
 }
 
 function roundLength(metres) {

@@ -90,11 +90,16 @@ export class Stage {
     [this.#framed, this.#anchor] = [chosen?.id ?? "", null];
     const monitor = robots.get(frame.outlook?.monitor);
     if (chosen && chosen.id === frame.target) {
-      const near = [chosen, monitor].filter(Boolean).map((robot) => around(robot));
+      const rivals = frame.inquiries[0]?.conflict.map((id) => robots.get(id)) ?? [];
+      const near = [chosen, monitor, ...rivals].filter(Boolean).map((robot) => around(robot));
       const witnesses = frame.inquiries[0]?.steps.at(-1).witnesses.map(({ id }) => robots.get(id)) ?? [];
       camera.fit(bounds([...near, ...frame.regions.flat()]), 24, 40);
       const closest = camera.scale;
-      camera.fit(bounds([...near, ...frame.regions.flat(), ...witnesses.filter(Boolean).map((r) => around(r))]), 24, 30);
+      camera.fit(
+        bounds([...near, ...frame.regions.flat(), ...witnesses.filter(Boolean).map((r) => around(r))]),
+        24,
+        30,
+      );
       if (camera.scale < 0.6 * closest) camera.fit(bounds([...near, ...frame.regions.flat()]), 24, 40);
       camera.scale = Math.min(camera.scale, LARGEST_BODY / Math.max(...chosen.size));
     } else if (monitor) {

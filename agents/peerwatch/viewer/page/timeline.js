@@ -53,7 +53,10 @@ export class Timeline {
 
   #draw(rows) {
     const canvas = $("verdicts");
-    document.body.style.setProperty("--names", `${clamp(18 + 6.5 * Math.max(...rows.map(([id]) => id.length)), 32, 90)}px`);
+    document.body.style.setProperty(
+      "--names",
+      `${clamp(18 + 6.5 * Math.max(...rows.map(([id]) => id.length)), 32, 90)}px`,
+    );
     canvas.style.height = `${rows.length * ROW}px`;
     const pen = surface(canvas);
     rows.forEach(([, marks], row) => {

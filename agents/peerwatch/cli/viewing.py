@@ -16,12 +16,13 @@ from peerwatch.fleet.access import Access
 from peerwatch.fleet.observer import observe
 from peerwatch.fleet.pulse import ROSTER
 from peerwatch.results.recording import Recording
-from peerwatch.viewer.live import GONE_AFTER, Listener
+from peerwatch.viewer.live import Listener
 from peerwatch.viewer.replay import Replay
 from peerwatch.viewer.server import listen, serving
 
 LOOPBACK = "127.0.0.1"
 _RETRY, _PATIENCE = 0.25, 30.0  # seconds
+_SILENCE = 10.0  # after which it looks afresh; sooner, and a busy machine would make it miss periods
 
 Finder = Callable[[], Access]
 """Finds a running fleet, or raises PeerwatchError. It is asked again whenever the fleet is gone."""
@@ -88,7 +89,7 @@ async def _follow(source: Access | Finder, listener: Listener) -> NoReturn:
                 async for raw in traffic:
                     listener.hear(*raw)
                     if raw.topic == ROSTER:
-                        silence.reschedule(asyncio.get_running_loop().time() + GONE_AFTER)
+                        silence.reschedule(asyncio.get_running_loop().time() + _SILENCE)
                         told = ""
         except TimeoutError:
             continue

@@ -37,7 +37,7 @@ def test_default_run_shows_the_consensus_round_by_round_and_says_why():
 
 def test_terminal_gets_a_live_table_and_a_progress_bar():
     ours, theirs = pty.openpty()
-    environment = {**os.environ, "TERM": "xterm-256color", "COLUMNS": "100", "LINES": "40"}
+    environment = {**os.environ, "TERM": "xterm-256color", "COLUMNS": "80", "LINES": "40"}
     with subprocess.Popen([*PEERWATCH, "run", "--in-process"], stdout=theirs, env=environment) as run:
         os.close(theirs)
         shown = b""
@@ -47,7 +47,8 @@ def test_terminal_gets_a_live_table_and_a_progress_bar():
     os.close(ours)
     text = re.sub(r"\x1b\[[0-9;?]*[a-zA-Z]", "", shown.decode())
     assert run.returncode == 0
-    assert re.search(r"1 +phantom right +25.0 +4 +convicted", text), text
+    assert re.search(r"1 +phantom right +4 +convicted", text), text
+    assert "cooperative  uncertain  uncooperative" in text
     assert re.search("━+ +period 4 of 4", text), text
 
 

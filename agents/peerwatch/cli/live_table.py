@@ -64,7 +64,7 @@ class LiveTable:
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
         for heading in (settings.vocabulary.noun, "really", "mode"):
             table.add_column(Text(printable(heading)), no_wrap=True)
-        for heading in ("m/s", *_STYLES):
+        for heading in _STYLES:
             table.add_column(heading, justify="right", no_wrap=True)
         table.add_column("found", no_wrap=True, min_width=9)
         robots = sorted(truth.robots, key=lambda robot: (robot.id not in status, not role(robot), natural(robot.id)))
@@ -88,7 +88,6 @@ def _row(robot: Actual, votes: Counter[tuple[str, str]], status: str) -> list[Te
         Text(robot.id),
         Text(printable(role(robot)) or "honest", "magenta" if role(robot) else "dim"),
         Text(printable(robot.mode or "")),
-        Text(f"{robot.state.speed:.1f}"),
         *(Text(str(votes[robot.id, verdict] or ""), style) for verdict, style in _STYLES.items()),
         Text(status, "bold yellow" if status == "lost" else "bold red"),
     ]

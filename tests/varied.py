@@ -141,6 +141,7 @@ def untruths(scenario, churn=0.0, liars=0):
                     (period, monitor, target, claim) for claim in _false(piece.evidence, occupants[period, target])
                 ]
     for verdicts in (message for message in messages if isinstance(message, Verdicts) and message.robot not in lying):
+        found += [(verdicts.period, verdicts.robot, j) for j in verdicts.judgements if j.agreed == "uncooperative"]
         for narrowing in verdicts.narrowings:
             checked["narrowings"] += 1
             centres = occupants[verdicts.period, narrowing.target][narrowing.region]

@@ -154,7 +154,8 @@ class Painter:
             self._text(robot.id, x, y + reach + 4 * unit, palette.text, 6, alpha=max(alpha, 0.5))
         if robot.mode and length / unit > 14:
             below = 8 * unit
-            self._text(robot.mode, x, y - reach - 5 * unit, palette.muted, 5.5, alpha=max(alpha, 0.5))
+            halo = {"boxstyle": "round,pad=0.12", "fc": to_rgba(palette.road, 0.85), "lw": 0}  # against lane lines
+            self._text(robot.mode, x, y - reach - 5 * unit, palette.muted, 5.5, alpha=max(alpha, 0.6), bbox=halo)
         if self._window[0] < x < self._window[2] and self._window[1] < y < self._window[3]:
             self._rooms[robot.id] = x, y + (above - below) / 2, 2 * self._radius(robot), 2 * reach + above + below
         if ring in SIGNS and reach / unit > 9:

@@ -140,7 +140,14 @@ class StageTable(Table):
         return (not self.x or self.x[0] <= x <= self.x[1]) and (not self.y or self.y[0] <= y <= self.y[1])
 
 
+def _readable(format: int) -> int:
+    if format != 1:
+        raise ValueError(f"this peerwatch reads format 1, not {format}; a later release may")
+    return format
+
+
 class ScenarioTable(Table):
+    format: Annotated[int, AfterValidator(_readable)] = 1
     protocol: str
     period: float = Field(PERIOD, ge=0.001, le=60)
     periods: int | None = Field(None, ge=1, lt=1 << 53)

@@ -62,7 +62,7 @@ def originals():
 def mangled(text, random):
     for _ in range(random.choice([1, 1, 2, 3, 6])):
         pattern = random.choice([r"-?\d[\d.]*"] * 5 + [r"\w+", r".*\n", r'"[^"]*"', r"<[^>]*>", r' \w+="[^"]*"', r"."])
-        if not (found := list(re.finditer(pattern, text))):
+        if not (found := list(re.finditer(pattern, text := text[:20_000]))):
             continue
         old, other = random.choice(found), random.choice(found)[0]
         new = random.choice(

@@ -8,7 +8,6 @@ import time
 from multiprocessing import get_context
 
 from benchmarks.yardstick import highway
-
 from peerwatch.society.local import LocalRun
 from peerwatch.society.messages import Link, Roster, Verdicts, View
 from peerwatch.society.robot import Robot

@@ -7,8 +7,8 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import psutil
-from benchmarks.yardstick import highway
 
+from benchmarks.yardstick import highway
 from peerwatch import simulate
 from peerwatch.results.simulation import local_run
 from peerwatch.society.messages import Link, Motion, Verdicts

@@ -6,8 +6,8 @@ import time
 
 import gymnasium
 import highway_env
-from benchmarks.yardstick import highway
 
+from benchmarks.yardstick import highway
 from peerwatch import simulate
 
 CARS, PERIODS, PAIRS = 50, 80, 5

@@ -11,13 +11,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import psutil
-from tests.integration.browsing import chromium, settled, url_of, visit
-from tests.integration.commands import started
 
 from peerwatch.results.recorder import Recorder
 from peerwatch.society.local import LocalRun
 from peerwatch.society.messages import Truth, Verdicts
 from peerwatch.society.scenario_file import load_scenario
+from tests.integration.browsing import chromium, settled, url_of, visit
+from tests.integration.commands import started
 
 REAL, LONG, PLAYED = 40, 10_000, 8.0
 TIME_PICTURES = """(seconds) => new Promise((done) => {

@@ -9,7 +9,6 @@ from pathlib import Path
 from random import Random
 
 import shapely
-from tests.fleets import HAIRS, TRACKER, ArbitraryLiar, Overheard, error_at_the_bounds, scenario_of
 
 from peerwatch.model.figures import holds
 from peerwatch.model.state import State
@@ -17,6 +16,7 @@ from peerwatch.society.local import LocalRun
 from peerwatch.society.messages import Truth, Verdicts, View
 from peerwatch.society.robot import Robot
 from peerwatch.society.scenario import Profile, conduct_from
+from tests.fleets import HAIRS, TRACKER, ArbitraryLiar, Overheard, error_at_the_bounds, scenario_of
 
 SHUTTLE = str(Path(__file__).with_name("shuttle.py"))
 

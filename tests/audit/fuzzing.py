@@ -15,14 +15,13 @@ from functools import cache
 from pathlib import Path
 from random import Random
 
-from tests.audit.recordings import as_csv, commonroad, drive, fcd, network, ramp
-
 from peerwatch import InputError
 from peerwatch.audit.code import Code
 from peerwatch.audit.readers.traffic import Hints, open_traffic
 from peerwatch.audit.replay import Equipment, Replay
 from peerwatch.audit.run import run
 from peerwatch.protocols.road_rules import protocol
+from tests.audit.recordings import as_csv, commonroad, drive, fcd, network, ramp
 
 NUMBERS = "0 -0.0 -1 1 2 3 11 0.25 0.250001 3.5 99 1e-9 5e-324 1e7 1e8 -1e8 7e9 1e19 1e308 nan inf -inf 1_0 ٣ 1,5 0x1"
 PIECES = [

@@ -1,6 +1,7 @@
 """What was not recorded is hidden, never empty."""
 
 import pytest
+
 from tests.audit.recordings import as_csv, audit, broken, commonroad, drive, posts, ramp, save
 
 BRAKER = drive("a", 0, 0, ramp(4, 5, 20, 16))

@@ -1,4 +1,5 @@
 import pytest
+
 from tests.audit import fuzzing
 
 

@@ -5,9 +5,9 @@ import re
 import sys
 
 import pytest
-from tests.audit.recordings import HEADER, as_csv, audit, commonroad, drive, fcd, network, ramp, samples, save
 
 from peerwatch import InputError
+from tests.audit.recordings import HEADER, as_csv, audit, commonroad, drive, fcd, network, ramp, samples, save
 
 ROWS = drive("Zoë", 1000.0, 0, 20.5, 1) + drive("b", 1030.0, 1, 22.0, 1)
 CLEAN = as_csv(ROWS)

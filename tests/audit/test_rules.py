@@ -3,11 +3,11 @@
 import math
 
 import pytest
-from tests.audit.recordings import as_csv, audit, broken, drive, moved, network, posts, ramp, save
 
 from peerwatch import InputError, Parameters, Rule, Rulebook, Sector, Strip, Zone
 from peerwatch.audit.code import Code
 from peerwatch.protocols.loader import load_protocol, load_rulebook
+from tests.audit.recordings import as_csv, audit, broken, drive, moved, network, posts, ramp, save
 
 
 @pytest.mark.parametrize(

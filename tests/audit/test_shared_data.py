@@ -3,6 +3,7 @@
 import gzip
 
 import pytest
+
 from tests.audit.recordings import audit, samples, save
 from tests.support import shared
 

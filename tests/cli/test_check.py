@@ -2,10 +2,10 @@ import os
 from pathlib import Path
 
 import pytest
-from tests import tutorial
-from tests.support import peerwatch, rows
 
 from peerwatch.protocols import highway
+from tests import tutorial
+from tests.support import peerwatch, rows
 
 
 def test_a_scenario_is_summed_up_with_its_diagram_and_its_warnings():

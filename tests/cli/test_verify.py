@@ -3,9 +3,9 @@ import json
 
 import msgpack
 import pytest
-from tests.support import peerwatch
 
 from peerwatch import load_scenario, simulate
+from tests.support import peerwatch
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,6 @@ from collections import Counter
 import msgpack
 import pytest
 from mcap.reader import make_reader
-from tests.support import PEERWATCH, peerwatch
 from typer.testing import CliRunner
 
 from peerwatch.cli import traffic
@@ -19,6 +18,7 @@ from peerwatch.results.simulation import simulate
 from peerwatch.society.messages import Join, Leave, Link, Refusal
 from peerwatch.society.topics import BY_KIND, Raw, topic_of
 from peerwatch.wire import pack
+from tests.support import PEERWATCH, peerwatch
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,6 @@ from itertools import combinations
 
 import pytest
 from nacl.signing import SigningKey
-from tests.detection.pieces import area_of
 
 from peerwatch.detection import testimony
 from peerwatch.detection.areas import WHOLE
@@ -10,6 +9,7 @@ from peerwatch.detection.certificate import Certificate, Key, Keyring, Unproven,
 from peerwatch.detection.evidence import Evidence, Piece
 from peerwatch.detection.reasons import Vocabulary
 from peerwatch.protocols.warehouse import protocol
+from tests.detection.pieces import area_of
 
 KEYS = {name: SigningKey(name.encode() * 32) for name in "tabcdefz"}
 DAMNING = Piece(Evidence(0, 0, (WHOLE,)))

@@ -4,11 +4,11 @@ from functools import reduce
 from random import Random
 
 import pytest
-from tests.detection.pieces import any_evidence
-from tests.fleets import connected_graph, within
 
 from peerwatch.detection.consensus import Consensus
 from peerwatch.detection.evidence import Evidence
+from tests.detection.pieces import any_evidence
+from tests.fleets import connected_graph, within
 
 MERGES = {
     "evidence": (Evidence.merge, any_evidence),

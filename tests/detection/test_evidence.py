@@ -3,10 +3,10 @@ from functools import reduce
 from random import Random
 
 import shapely
-from tests.detection.pieces import any_evidence, verdict_by_definition
 
 from peerwatch.detection.areas import Area
 from peerwatch.detection.evidence import Evidence
+from tests.detection.pieces import any_evidence, verdict_by_definition
 
 
 def triples(count):

@@ -4,12 +4,12 @@ from random import Random
 
 import pytest
 from nacl.signing import SigningKey
-from tests.detection.pieces import CELLS, REGIONS, any_evidence, verdict_by_definition
 
 from peerwatch.detection import testimony
 from peerwatch.detection.areas import WHOLE
 from peerwatch.detection.evidence import Evidence, Piece
 from peerwatch.detection.ledger import Case, merge_entries, pieces_about
+from tests.detection.pieces import CELLS, REGIONS, any_evidence, verdict_by_definition
 
 KEY = SigningKey(bytes(32))
 DAMNING, EXCUSING = (Piece(Evidence(explanations, 0, (WHOLE,) * REGIONS)) for explanations in (0, 255))

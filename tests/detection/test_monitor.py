@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import pytest
-from tests.fleets import TRACKER
 
 from peerwatch import Control, Feedback, Mode, Ramp
 from peerwatch.detection.areas import EMPTY, WHOLE
@@ -13,6 +12,7 @@ from peerwatch.detection.sighting import Subject
 from peerwatch.model.conduct import conduct_of
 from peerwatch.model.state import EXACT, Margins, State
 from peerwatch.protocols.highway import Car, protocol
+from tests.fleets import TRACKER
 
 CONDUCT = conduct_of(protocol, Car())
 FAST, SLOW, LEFT, RIGHT = range(4)

@@ -1,12 +1,12 @@
 import pytest
-from tests import shuttle
-from tests.detection.pieces import area_of
 
 from peerwatch.detection.areas import EMPTY, WHOLE
 from peerwatch.detection.evidence import Evidence, Piece
 from peerwatch.detection.reasons import Reason, Vocabulary, reason_for, sentence
 from peerwatch.model.vectors import matching
 from peerwatch.protocols import highway
+from tests import shuttle
+from tests.detection.pieces import area_of
 
 CARS = Vocabulary.of(highway.protocol)
 FRONT, LEFT, RIGHT, BACK = 1, 2, 4, 8

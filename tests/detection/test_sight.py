@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 import shapely
 from shapely import affinity
-from tests.fleets import TRACKER, aimed_fleet, error_at_the_bounds, messages_of
 
 from peerwatch.detection.areas import NOWHERE, Area, is_empty
 from peerwatch.detection.sight import Sight
@@ -17,6 +16,7 @@ from peerwatch.model.figures import Block, Slab, Wedge, body
 from peerwatch.model.state import Margins, State
 from peerwatch.society.messages import Truth, View
 from peerwatch.society.sensing import sight_from
+from tests.fleets import TRACKER, aimed_fleet, error_at_the_bounds, messages_of
 
 NOISE = Margins(**TRACKER)
 RING = np.array([(math.cos(step * math.tau / 16), math.sin(step * math.tau / 16)) for step in range(16)])

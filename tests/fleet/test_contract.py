@@ -5,7 +5,6 @@ import tomllib
 
 import jsonschema
 import pytest
-from tests.support import ROOT
 
 from peerwatch.detection.testimony import Statement
 from peerwatch.fleet.contract import generated
@@ -14,6 +13,7 @@ from peerwatch.society.messages import Join, Leave, Link, Refusal
 from peerwatch.society.scenario_file import load_scenario, shipped
 from peerwatch.society.topics import BY_KIND, BY_MODEL
 from peerwatch.wire import unpack
+from tests.support import ROOT
 
 SCHEMAS = ROOT / "schemas"
 

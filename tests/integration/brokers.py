@@ -5,12 +5,12 @@ import subprocess
 import time
 
 import aiomqtt
-from tests.support import program
 
 from peerwatch.fleet import accounts, mosquitto
 from peerwatch.fleet.address import client_id
 from peerwatch.fleet.broker import EmbeddedBroker
 from peerwatch.fleet.listener import LOOPBACK, Listener
+from tests.support import program
 
 KINDS = ("nats", "mosquitto")
 PATIENCE = 60

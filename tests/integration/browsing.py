@@ -4,6 +4,7 @@ import re
 from contextlib import contextmanager
 
 from playwright.sync_api import expect, sync_playwright
+
 from tests.support import program
 
 PATIENCE = 60_000  # ms

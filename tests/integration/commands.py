@@ -7,10 +7,10 @@ import subprocess
 from contextlib import contextmanager, suppress
 
 import psutil
-from tests.integration.brokers import PATIENCE, wait_until
-from tests.support import PEERWATCH, rows
 
 from peerwatch.results.recording import Recording
+from tests.integration.brokers import PATIENCE, wait_until
+from tests.support import PEERWATCH, rows
 
 
 class Command:

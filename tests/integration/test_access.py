@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import aiomqtt
 import pytest
-from tests.integration.brokers import KINDS, PATIENCE, client, private_broker
 
 from peerwatch.fleet.accounts import login
 from peerwatch.fleet.listener import MAX_PACKET
 from peerwatch.society.topics import BY_KIND
 from peerwatch.wire import MAX_PAYLOAD
+from tests.integration.brokers import KINDS, PATIENCE, client, private_broker
 
 FLEET, OTHER = "site.é", "site"
 ROBOTS = ["a", "a.b", "world", "observer", "clerk", "車"]

@@ -10,11 +10,11 @@ from contextlib import contextmanager
 import aiomqtt
 import psutil
 import pytest
-from tests.integration.brokers import PATIENCE, Mosquitto, client, free_port, is_listening, wait_until
-from tests.support import PEERWATCH, peerwatch
 
 from peerwatch.fleet.accounts import login
 from peerwatch.fleet.address import Address
+from tests.integration.brokers import PATIENCE, Mosquitto, client, free_port, is_listening, wait_until
+from tests.support import PEERWATCH, peerwatch
 
 
 @contextmanager

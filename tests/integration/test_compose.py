@@ -9,12 +9,12 @@ from pathlib import Path
 
 import psutil
 import pytest
-from tests.integration.brokers import PATIENCE, free_port, wait_until
-from tests.integration.containers import Compose, instructions, services
-from tests.support import ROOT, program
 
 from peerwatch.fleet.accounts import GUESTS, HOLDERS
 from peerwatch.society.scenario_file import load_scenario
+from tests.integration.brokers import PATIENCE, free_port, wait_until
+from tests.integration.containers import Compose, instructions, services
+from tests.support import ROOT, program
 
 
 @pytest.mark.parametrize("file", ["Dockerfile", "broker/Dockerfile"])

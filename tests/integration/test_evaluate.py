@@ -8,6 +8,7 @@ from contextlib import suppress
 
 import psutil
 import pytest
+
 from tests import tutorial
 from tests.support import PEERWATCH, peerwatch, rows
 

@@ -12,6 +12,12 @@ import msgpack
 import psutil
 import pytest
 import shapely
+
+from peerwatch import RunError, load_scenario, simulate
+from peerwatch.fleet import accounts, discovery
+from peerwatch.society.messages import Link, Roster
+from peerwatch.society.scenario_file import shipped
+from peerwatch.wire import MAX_PAYLOAD, pack
 from tests.integration.brokers import KINDS, PATIENCE, client, private_broker
 from tests.integration.commands import (
     about,
@@ -23,12 +29,6 @@ from tests.integration.commands import (
 )
 from tests.integration.meddling import meddler
 from tests.support import peerwatch, rows
-
-from peerwatch import RunError, load_scenario, simulate
-from peerwatch.fleet import accounts, discovery
-from peerwatch.society.messages import Link, Roster
-from peerwatch.society.scenario_file import shipped
-from peerwatch.wire import MAX_PAYLOAD, pack
 
 SHORT = 4  # seconds: a deadline that is soon over, and that a busy machine still meets
 CARS = "12345"

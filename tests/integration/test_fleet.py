@@ -8,11 +8,11 @@ import time
 import msgpack
 import psutil
 import pytest
+
+from peerwatch import Attack, InputError, Lie, RunError, load_scenario, simulate
 from tests.integration.brokers import PATIENCE, client, private_broker
 from tests.integration.commands import about, is_gone, same_results
 from tests.support import ROOT, SHARED, shared
-
-from peerwatch import Attack, InputError, Lie, RunError, load_scenario, simulate
 
 CASES = sorted(path.parent.name for path in SHARED.glob("cases/*/scenario.toml")) or ["hog-chain"]
 HOG = Attack(kind="phantom", region="right")

@@ -4,7 +4,6 @@ import asyncio
 from contextlib import asynccontextmanager
 
 import pytest
-from tests.integration.brokers import KINDS, PATIENCE, client, private_broker
 
 from peerwatch.detection import testimony
 from peerwatch.detection.areas import WHOLE
@@ -14,6 +13,7 @@ from peerwatch.society import topics
 from peerwatch.society.messages import Join, Link, Refusal, Roster, View
 from peerwatch.society.scenario_file import load_scenario
 from peerwatch.wire import pack
+from tests.integration.brokers import KINDS, PATIENCE, client, private_broker
 
 PREFIX = topics.prefix("main")
 

@@ -9,11 +9,11 @@ import sys
 from contextlib import contextmanager
 
 import pytest
-from tests.integration.brokers import KINDS, PATIENCE, private_broker
-from tests.support import PEERWATCH, ROOT, peerwatch, program
 
 from peerwatch.fleet.supervisor import Fleet
 from peerwatch.society.scenario_file import load_scenario
+from tests.integration.brokers import KINDS, PATIENCE, private_broker
+from tests.support import PEERWATCH, ROOT, peerwatch, program
 
 # Runs a script in a Python that cannot import peerwatch.
 WITHOUT_PEERWATCH = """import runpy, sys

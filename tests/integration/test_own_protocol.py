@@ -2,12 +2,12 @@ import json
 
 import pytest
 from playwright.sync_api import expect
-from tests import tutorial
-from tests.integration.browsing import chromium, visit
-from tests.support import peerwatch
 
 from peerwatch import load_scenario, simulate
 from peerwatch.cli.viewing import beside
+from tests import tutorial
+from tests.integration.browsing import chromium, visit
+from tests.support import peerwatch
 
 
 def test_drones_run_over_mqtt_as_they_do_in_process(tmp_path):

@@ -9,6 +9,7 @@ import urllib.request
 from contextlib import suppress
 
 import pytest
+
 from tests.integration.brokers import PATIENCE, wait_until
 from tests.integration.commands import about, readable_report, started, wait_for_period, wait_until_gone
 from tests.support import PEERWATCH, ROOT, peerwatch

@@ -7,11 +7,11 @@ from contextlib import ExitStack, suppress
 
 import pytest
 import trustme
-from tests.integration.brokers import KINDS, PATIENCE, private_broker
-from tests.support import PEERWATCH, peerwatch
 
 from peerwatch.fleet.listener import Tls
 from peerwatch.society.scenario_file import load_scenario
+from tests.integration.brokers import KINDS, PATIENCE, private_broker
+from tests.support import PEERWATCH, peerwatch
 
 ROBOTS = [robot.id for robot in load_scenario("hog-chain").robots]
 

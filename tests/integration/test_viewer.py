@@ -8,13 +8,13 @@ import psutil
 import pytest
 from PIL import Image
 from playwright.sync_api import expect
+
+from peerwatch.cli.viewing import beside
+from peerwatch.society.messages import Alert, Roster, Truth
 from tests.integration.brokers import wait_until
 from tests.integration.browsing import chromium, settled, url_of, visit
 from tests.integration.commands import started
 from tests.viewer.runs import changed, messages, record, recording
-
-from peerwatch.cli.viewing import beside
-from peerwatch.society.messages import Alert, Roster, Truth
 
 MARKUP = "<img src=x onerror=alert(1)>"
 CHAIN = {"1": (106.25, 5.25), "2": (69.25, 8.75), "3": (140.25, 8.75)}  # in period 1

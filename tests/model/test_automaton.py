@@ -1,11 +1,11 @@
 from itertools import product
 
 import pytest
-from tests import shuttle
 
 from peerwatch.errors import InputError
 from peerwatch.model.automaton import Automaton
 from peerwatch.protocols import highway, warehouse
+from tests import shuttle
 
 every_protocol = pytest.mark.parametrize(
     "protocol", [highway.protocol, warehouse.protocol, shuttle.protocol], ids=lambda protocol: protocol.name

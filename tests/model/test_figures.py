@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 import shapely
 import shapely.affinity
-from tests.fleets import error_at_the_bounds
 
 from peerwatch.detection.areas import LEAST_AREA
 from peerwatch.detection.sight import DETECTION_MARGIN
 from peerwatch.model.figures import Block, Slab, Wedge, farthest, holds, sketch
 from peerwatch.model.regions import Lanes, Rectangle, Sector, Strip
 from peerwatch.model.state import Margins, State
+from tests.fleets import error_at_the_bounds
 
 FIGURES = [
     Block(85, 0, 130, 3.5),

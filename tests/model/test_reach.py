@@ -3,8 +3,6 @@
 from random import Random
 
 import pytest
-from tests import shuttle
-from tests.fleets import TRACKER, error_at_the_bounds
 
 from peerwatch.model.conduct import conduct_of
 from peerwatch.model.control import Control, Feedback, Ramp, advance
@@ -12,6 +10,8 @@ from peerwatch.model.interval import cos, sin
 from peerwatch.model.reach import Box, reach
 from peerwatch.model.state import Margins, State
 from peerwatch.protocols import highway, warehouse
+from tests import shuttle
+from tests.fleets import TRACKER, error_at_the_bounds
 
 NOISES = [Margins(**TRACKER), Margins(1e-6, 0, 0), Margins(0, 0.3, 0), Margins(0, 0, 1), Margins(2, 1, 2)]
 DURATIONS = [0.01, 0.25, 0.25, 0.3, 1.0, 4.0]

@@ -3,12 +3,12 @@
 from itertools import product
 
 import pytest
-from tests.fleets import car, scenario_of
 
 from peerwatch import Attack, State, simulate
 from peerwatch.model.conduct import conduct_of
 from peerwatch.model.driver import Driver
 from peerwatch.protocols.highway import Car, protocol
+from tests.fleets import car, scenario_of
 
 CONDUCT = conduct_of(protocol, Car())
 

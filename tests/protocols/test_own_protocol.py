@@ -1,11 +1,11 @@
 import pytest
-from tests import tutorial
-from tests.support import ROOT, rows
 
 from peerwatch import InputError, load_scenario, simulate
 from peerwatch.results.evaluation.plan import Plan
 from peerwatch.results.evaluation.trial import trial
 from peerwatch.society.advice import TRACKER
+from tests import tutorial
+from tests.support import ROOT, rows
 
 
 def test_the_manual_shows_the_tutorials_files_as_they_are():

@@ -3,12 +3,12 @@
 import math
 
 import pytest
-from tests.fleets import scenario_of
 
 from peerwatch import Attack, State, simulate
 from peerwatch.model.conduct import conduct_of
 from peerwatch.model.driver import Driver
 from peerwatch.protocols.warehouse import Forklift, protocol
+from tests.fleets import scenario_of
 
 AHEAD = [State(2, 0, 0, 0)]
 

@@ -5,11 +5,11 @@ import shutil
 from pathlib import Path
 
 import pytest
-from tests.released.names import RELEASED, public_names
-from tests.support import ROOT, peerwatch, rows
 
 import peerwatch as api
 from peerwatch.results.recording import Recording
+from tests.released.names import RELEASED, public_names
+from tests.support import ROOT, peerwatch, rows
 
 FORMAT_1 = Path(__file__).with_name("format-1")
 RUN = FORMAT_1 / "run"

@@ -19,7 +19,6 @@ from random import Random
 from tempfile import TemporaryDirectory
 
 import msgpack
-from tests.viewer.runs import recording
 
 from peerwatch.errors import InputError
 from peerwatch.results import container
@@ -30,6 +29,7 @@ from peerwatch.viewer.frame import Frames
 from peerwatch.viewer.moment import judged_periods
 from peerwatch.viewer.server import plain
 from peerwatch.viewer.sheet import styled
+from tests.viewer.runs import recording
 
 SCENARIOS = ("hog-chain", "equivocate", "conflict", "encoder-two-monitors")
 NUMBERS = (

@@ -2,12 +2,12 @@ import json
 import re
 
 import pytest
-from tests.support import rows
 
 from peerwatch import InputError, load_scenario, simulate
 from peerwatch.detection.certificate import verify
 from peerwatch.results.proofs import read_certificate, read_keys
 from peerwatch.results.simulation import local_run
+from tests.support import rows
 
 
 def short(name, **overrides):

@@ -6,8 +6,6 @@ import pytest
 import zstandard
 from mcap.reader import NonSeekingReader, make_reader
 from mcap.writer import Writer as LibraryWriter
-from tests.results import fuzzing
-from tests.support import PEERWATCH
 
 from peerwatch.errors import InputError
 from peerwatch.results import container
@@ -18,6 +16,8 @@ from peerwatch.results.timeline import Mark
 from peerwatch.society import topics
 from peerwatch.society.messages import Link, Truth, Verdicts
 from peerwatch.society.scenario_file import load_scenario
+from tests.results import fuzzing
+from tests.support import PEERWATCH
 
 
 @pytest.fixture(scope="module")

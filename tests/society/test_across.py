@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import pytest
 import shapely
-from tests.fleets import TRACKER, car, judgements, messages_of, scenario_of
 
 from peerwatch import Margins, load_scenario, simulate
 from peerwatch.society.messages import Truth, Verdicts, View
+from tests.fleets import TRACKER, car, judgements, messages_of, scenario_of
 
 FRONT, RIGHT = 0, 2
 

@@ -4,7 +4,6 @@ from collections import Counter
 from random import Random
 
 import pytest
-from tests.fleets import Overheard, connected_graph, judgements, messages_of, within
 
 from peerwatch import load_scenario
 from peerwatch.detection.ledger import Case
@@ -12,6 +11,7 @@ from peerwatch.detection.testimony import read
 from peerwatch.society.links import is_lost
 from peerwatch.society.local import LocalRun
 from peerwatch.society.messages import Link, Motion, Verdicts, View
+from tests.fleets import Overheard, connected_graph, judgements, messages_of, within
 
 CARS = list("0123456")
 

@@ -6,7 +6,6 @@ from functools import cache
 import pytest
 import shapely
 from nacl.signing import SigningKey
-from tests.fleets import TRACKER, Overheard, error_at_the_bounds, judgements, messages_of
 
 from peerwatch import Lie, load_scenario, simulate
 from peerwatch.detection import testimony
@@ -19,6 +18,7 @@ from peerwatch.society.local import LocalRun
 from peerwatch.society.messages import Alert, Charge, Judgement, Link
 from peerwatch.society.voices import Voice
 from peerwatch.wire import pack, unpack
+from tests.fleets import TRACKER, Overheard, error_at_the_bounds, judgements, messages_of
 
 WITNESSES = "123456"
 RING = {

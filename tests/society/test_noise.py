@@ -1,8 +1,8 @@
 import pytest
-from tests.fleets import TRACKER, car, judgements, messages_of, scenario_of
 
 from peerwatch import load_scenario, simulate
 from peerwatch.society.messages import Truth, View
+from tests.fleets import TRACKER, car, judgements, messages_of, scenario_of
 
 
 def noisy_hog(seed, **overrides):

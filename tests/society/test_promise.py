@@ -3,10 +3,10 @@
 from collections import Counter
 
 import pytest
-from tests.fleets import TRACKER, aimed_fleet, error_at_the_bounds, scenario_of, wrongs
-from tests.varied import SHUTTLE, untruths, varied_fleet
 
 from peerwatch.detection import monitor, sight
+from tests.fleets import TRACKER, aimed_fleet, error_at_the_bounds, scenario_of, wrongs
+from tests.varied import SHUTTLE, untruths, varied_fleet
 
 
 def assert_kept(seeds, liars=0, **tables):

@@ -4,13 +4,13 @@ import os
 from random import Random
 
 import pytest
-from tests.fleets import judgements
 
 from peerwatch import Attack, load_scenario
 from peerwatch.society.local import LocalRun
 from peerwatch.society.messages import Link, Truth
 from peerwatch.society.robot import Robot
 from peerwatch.society.scenario import Profile
+from tests.fleets import judgements
 
 SEEDS = range(int(os.environ.get("FAULT_SEEDS", "12")))
 PERIODS = 14

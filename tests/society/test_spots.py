@@ -1,4 +1,5 @@
 import pytest
+
 from benchmarks.intruders import TARGET, delays
 
 

@@ -3,7 +3,6 @@
 import math
 
 import pytest
-from tests.fleets import car, judgements, messages_of, scenario_of
 
 from peerwatch import Attack, InputError, State, load_scenario
 from peerwatch.society.local import LocalRun
@@ -11,6 +10,7 @@ from peerwatch.society.messages import Motion, Refusal, Roster, Truth, View
 from peerwatch.society.robot import Robot
 from peerwatch.society.scenario import Profile
 from peerwatch.wire import pack
+from tests.fleets import car, judgements, messages_of, scenario_of
 
 SLOWING = [
     car("a", 100, 2),

@@ -6,9 +6,6 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
 from PIL import Image, ImageSequence
-from tests import tutorial
-from tests.support import ROOT, peerwatch
-from tests.viewer.runs import changed, messages, record, recording
 
 from peerwatch.cli.commands.plot import command as plot
 from peerwatch.errors import InputError
@@ -18,6 +15,9 @@ from peerwatch.society.messages import Roster
 from peerwatch.viewer import animation
 from peerwatch.viewer.figures import Choice, Figures
 from peerwatch.viewer.palette import LIGHT
+from tests import tutorial
+from tests.support import ROOT, peerwatch
+from tests.viewer.runs import changed, messages, record, recording
 
 
 def reddish(picture):

@@ -1,6 +1,5 @@
 import pytest
 import shapely
-from tests.viewer.runs import changed, frames, messages, record, steps
 
 from peerwatch.errors import InputError
 from peerwatch.results.recording import Recording
@@ -8,6 +7,7 @@ from peerwatch.society.messages import Link, Verdicts, View
 from peerwatch.viewer.frame import Frames
 from peerwatch.viewer.inquiry import central
 from peerwatch.viewer.moment import judged_periods
+from tests.viewer.runs import changed, frames, messages, record, steps
 
 
 def needs(step):

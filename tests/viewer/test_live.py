@@ -1,5 +1,3 @@
-from tests.viewer.runs import frames, messages
-
 from peerwatch.results.timeline import Mark, Timeline
 from peerwatch.society.messages import Alert, Link, Roster, Truth
 from peerwatch.society.topics import topic_of
@@ -7,6 +5,7 @@ from peerwatch.viewer import live, overview
 from peerwatch.viewer.frame import Frames
 from peerwatch.viewer.live import Listener
 from peerwatch.wire import pack
+from tests.viewer.runs import frames, messages
 
 
 def heard(sent, listener=None):

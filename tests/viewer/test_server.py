@@ -5,12 +5,12 @@ from importlib import resources
 
 import pytest
 from aiohttp.test_utils import TestClient, TestServer
-from tests.support import peerwatch
-from tests.viewer.runs import messages, record, recording
 from yarl import URL
 
 from peerwatch.viewer.replay import Replay
 from peerwatch.viewer.server import application
+from tests.support import peerwatch
+from tests.viewer.runs import messages, record, recording
 
 
 @pytest.fixture

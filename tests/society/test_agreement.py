@@ -11,6 +11,7 @@ from peerwatch.detection.testimony import read
 from peerwatch.society.links import is_lost
 from peerwatch.society.local import LocalRun
 from peerwatch.society.messages import Link, Motion, Verdicts, View
+from peerwatch.society.voices import Silent
 from tests.fleets import Overheard, connected_graph, judgements, messages_of, within
 
 CARS = list("0123456")
@@ -109,3 +110,22 @@ def test_messages_that_never_come_cost_sharpness_and_nothing_else():
         assert all(found[key].agreed in ("uncertain", expected[key].agreed) for key in found)
         dulled += sum(found[key].agreed != expected[key].agreed for key in found)
     assert dulled
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_one_relay_serves_each_robot_as_soon_as_all_would_even_beside_silent_ones(seed):
+    settings = {"seed": seed, "periods": 1, "crowd.count": 24, "crowd.spacing": 15.0, "network.rounds": 4}
+    scenario = load_scenario("highway", settings)
+    silent = {robot.id for robot in Random(seed).sample(scenario.robots, 2 * seed)}
+    messages = messages_of(scenario, voices={name: Silent() for name in silent})
+    graph = {view.robot: view.neighbours for view in messages if isinstance(view, View) and view.period == 0}
+    witnesses = {report.robot for report in messages if isinstance(report, Verdicts) and report.judgements}
+    links = [message for message in messages if isinstance(message, Link)]
+    arrivals = [(link.receiver, read(signed).witness, link.round) for link in links for signed in link.testimonies]
+    for robot in graph:
+        for rounds in range(1, 5):
+            got = {witness for receiver, witness, round in arrivals if receiver == robot and round <= rounds}
+            due = within(graph, robot, rounds, lambda round, sender, receiver: sender not in silent)
+            assert got - {robot} == due & witnesses - {robot}
+    if not silent:
+        assert len(arrivals) < 1.2 * len({arrival[:2] for arrival in arrivals})

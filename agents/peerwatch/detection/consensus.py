@@ -1,6 +1,6 @@
 """Set-valued consensus in synchronous rounds (equation 6), for any commutative, associative, idempotent merge."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Generic, TypeVar
 
 K = TypeVar("K")
@@ -11,7 +11,7 @@ class Consensus(Generic[K, V]):
     """One robot's part. It holds a value for each key, and offers a neighbour only what that one may lack.
 
     A round is: `news` and `told` for each neighbour, then `absorb` what each sent, then `close_round`.
-    `holders` names robots that are known to have a value already, besides those that it came from.
+    `served` names those who get a new value without this robot's help, given the neighbours that it came from.
     """
 
     def __init__(
@@ -19,12 +19,12 @@ class Consensus(Generic[K, V]):
         own: Mapping[K, V],
         neighbours: Iterable[str],
         merge: Callable[[V, V], V],
-        holders: Callable[[V], Collection[str]] = lambda value: (),
+        served: Callable[[V, Sequence[str]], Collection[str]] = lambda value, senders: (),
     ) -> None:
         self.held = dict(own)
         self.history = [dict(own)]
         """What was held after each round; first, what was held alone."""
-        self._merge, self._holders = merge, holders
+        self._merge, self._served = merge, served
         self._owed = {neighbour: dict(own) for neighbour in neighbours}
         self._changed: dict[K, list[str]] = {}  # in this round, each with the neighbours that sent the new value
 
@@ -56,8 +56,8 @@ class Consensus(Generic[K, V]):
         self.history.append(dict(held) if self._changed else self.history[-1])
         for key, senders in () if last else self._changed.items():
             value = held[key]
-            holders = self._holders(value)
+            served = self._served(value, senders)
             for neighbour, owed in everybody:
-                if neighbour not in holders and neighbour not in senders:
+                if neighbour not in served and neighbour not in senders:
                     owed[key] = value
         self._changed = {}

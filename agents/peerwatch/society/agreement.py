@@ -1,7 +1,8 @@
 """One robot's part in one period's consensus, as link messages in and out."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 from peerwatch.detection.consensus import Consensus
 from peerwatch.detection.ledger import Entry, merge_entries
@@ -31,6 +32,7 @@ class Agreement:
         self._versions: Sequence[Testimony] = ()
         self._speaks = True
         self._authentic: dict[bytes, tuple[bytes | None, tuple[str, Entry]]] = {}  # by body, with the signature
+        self._told: dict[str, frozenset[str]] = {}  # whom each witness says that it told, with itself
         self._bytes = 0  # what all of those would take in one message
 
     @property
@@ -46,7 +48,10 @@ class Agreement:
         self._versions, self._speaks = versions, speaks
         self._bytes += sum([len(version.signed.body) + _OVERHEAD for version in versions])
         own = {self.robot: (versions[0],)} if versions else {}
-        self.consensus = Consensus(own, self.neighbours, merge_entries, _author if self._settings.tolerate else _told)
+        served = (
+            _author if self._settings.tolerate else _told if self._settings.loss else _Relays(self.robot, self._told)
+        )
+        self.consensus = Consensus(own, self.neighbours, merge_entries, served)
         return self._next_round()
 
     def accept(self, link: Link) -> bool:
@@ -122,6 +127,7 @@ class Agreement:
                 continue
             good.append(item := (witness, (testimony,)))
             witnesses.append(witness)
+            self._told[witness] = testimony.holders
             self._authentic[body] = signed.signature, item
             self._bytes += len(body) + _OVERHEAD
         return good
@@ -141,13 +147,28 @@ class Agreement:
             raise BadMessage("forged")
 
 
-def _author(entry: Entry) -> Collection[str]:
+def _author(entry: Entry, senders: Sequence[str]) -> Collection[str]:
     return (entry[0].witness,)
 
 
-def _told(entry: Entry) -> Collection[str]:
+def _told(entry: Entry, senders: Sequence[str]) -> Collection[str]:
     """Where nobody lies, a witness's word on whom it told saves passing its testimony on to them."""
     return entry[0].holders
+
+
+class _Relays(NamedTuple):
+    """Where nobody lies and nothing is lost, only the least of those who could pass a testimony on to a robot does.
+
+    Everybody still gets it in the same round. A robot that names nobody as told is never relied on.
+    """
+
+    robot: str
+    told: Mapping[str, frozenset[str]]
+
+    def __call__(self, entry: Entry, senders: Sequence[str]) -> Collection[str]:
+        robot, told = self
+        holders = entry[0].holders.union(*[told.get(sender, ()) for sender in senders])
+        return holders.union(*[told.get(holder, ()) for holder in holders if holder < robot])
 
 
 def _fitting(news: Iterable[tuple[str, Entry]]) -> list[tuple[str, Entry]]:

@@ -69,10 +69,16 @@ class Sight:
 
     def detects(self, x: float, y: float) -> bool:
         """Whether a centre is in the seen area or within DETECTION_MARGIN of it. The bodies must be exact."""
-        lit = math.hypot(x - self.x, y - self.y) <= self.radius + DETECTION_MARGIN
-        doubtful = False
-        for body, eye in self._casters if lit else ():
-            point = body.local(x, y)
+        ray_x, ray_y = x - self.x, y - self.y
+        length = math.hypot(ray_x, ray_y)
+        lit, doubtful = length <= self.radius + DETECTION_MARGIN, False
+        for body, body_x, body_y, size in self._discs if lit else ():
+            along, aside = body_x * ray_x + body_y * ray_y, body_x * ray_y - body_y * ray_x
+            if not (-(reach := size * length) <= aside <= reach and -reach <= along <= length * length + reach):
+                continue
+            eye, point = body.local(self.x, self.y), body.local(x, y)
+            if body.block.depth(*eye) >= 0:
+                continue
             if _crosses(body.block, eye, point, 0.0) and (depth := body.block.depth(*point)) < 0:
                 doubtful = True
                 if depth < -DETECTION_MARGIN and _crosses(body.block, eye, point, 1.01 * DETECTION_MARGIN):
@@ -89,15 +95,18 @@ class Sight:
         corners, size = target.corners(), math.hypot(target.block.right, target.block.top)
         return any(
             body.depth(target.x, target.y) < -size
+            and body.block.depth(*(eye := body.local(self.x, self.y))) < 0
             and all(_crosses(body.block, eye, body.local(*corner), DETECTION_MARGIN) for corner in corners)
-            for body, eye in self._casters
+            for body in self._bodies
         )
 
     @cached_property
-    def _casters(self) -> list[tuple[Slab, tuple[float, float]]]:
-        """The bodies that do not contain the observer, each with the observer's place in its frame."""
-        eyes = [(body, body.local(self.x, self.y)) for body in self._bodies]
-        return [(body, eye) for body, eye in eyes if body.block.depth(*eye) < 0]
+    def _discs(self) -> list[tuple[Slab, float, float, float]]:
+        """Each body with the centre, about the observer, and the radius of a disc round it. Most rays miss that."""
+        return [
+            (body, body.x - self.x, body.y - self.y, farthest(body.block, 0.0, 0.0) + DETECTION_MARGIN)
+            for body in self._bodies
+        ]
 
     @cached_property
     def _shadows(self) -> list[Shadow] | None:

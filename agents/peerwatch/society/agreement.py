@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import NamedTuple
+from functools import partial
 
 from peerwatch.detection.consensus import Consensus
 from peerwatch.detection.ledger import Entry, merge_entries
@@ -48,9 +48,8 @@ class Agreement:
         self._versions, self._speaks = versions, speaks
         self._bytes += sum([len(version.signed.body) + _OVERHEAD for version in versions])
         own = {self.robot: (versions[0],)} if versions else {}
-        served = (
-            _author if self._settings.tolerate else _told if self._settings.loss else _Relays(self.robot, self._told)
-        )
+        relayed = partial(_relayed, self.robot, self._told)
+        served = _author if self._settings.tolerate else _told if self._settings.loss else relayed
         self.consensus = Consensus(own, self.neighbours, merge_entries, served)
         return self._next_round()
 
@@ -156,19 +155,13 @@ def _told(entry: Entry, senders: Sequence[str]) -> Collection[str]:
     return entry[0].holders
 
 
-class _Relays(NamedTuple):
+def _relayed(robot: str, told: Mapping[str, frozenset[str]], entry: Entry, senders: Sequence[str]) -> Collection[str]:
     """Where nobody lies and nothing is lost, only the least of those who could pass a testimony on to a robot does.
 
     Everybody still gets it in the same round. A robot that names nobody as told is never relied on.
     """
-
-    robot: str
-    told: Mapping[str, frozenset[str]]
-
-    def __call__(self, entry: Entry, senders: Sequence[str]) -> Collection[str]:
-        robot, told = self
-        holders = entry[0].holders.union(*[told.get(sender, ()) for sender in senders])
-        return holders.union(*[told.get(holder, ()) for holder in holders if holder < robot])
+    holders = entry[0].holders.union(*[told.get(sender, ()) for sender in senders])
+    return holders.union(*[told.get(holder, ()) for holder in holders if holder < robot])
 
 
 def _fitting(news: Iterable[tuple[str, Entry]]) -> list[tuple[str, Entry]]:

@@ -35,6 +35,7 @@ class Command:
     def ends(self, status=0):
         assert self.process.wait(PATIENCE) == status, self.output
         assert "Traceback" not in self.output, self.output
+        assert "never retrieved" not in self.output, self.output
         return self.output
 
 

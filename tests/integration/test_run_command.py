@@ -107,9 +107,10 @@ def test_earlier_results_are_replaced_only_when_asked(tmp_path):
     assert not readable_report(tmp_path)["convicted"]
 
 
-def test_viewer_is_served_until_ctrl_c(tmp_path):
-    with started(tmp_path / "log", "run", "--view", "--port", 0) as run:
-        run.says("Press Ctrl-C")
+def test_one_ctrl_c_ends_an_endless_run_and_its_viewer_quietly(tmp_path):
+    with started(tmp_path / "log", "run", "endless-highway", "--view", "--port", 0, "--out", tmp_path / "out") as run:
+        run.says("The viewer is at")
+        wait_until(lambda: (tmp_path / "out" / "fleet.json").exists() and "one process each" in run.output, "the start")
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         with direct.open(re.search(r"http://\S+", run.output)[0]) as page:
             assert b"peerwatch" in page.read()

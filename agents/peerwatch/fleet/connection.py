@@ -175,6 +175,9 @@ class Connection:
         finally:
             self._client = self._outlet = None
             _close(paho)
+            for outcome in (client._connected, client._disconnected):
+                if outcome.done() and not outcome.cancelled():
+                    outcome.exception()  # or asyncio prints it, when a broker goes just as its client does
 
     def _arrive(self, _client: object, _data: object, message: Any) -> None:
         self._arrivals += 1

@@ -8,6 +8,7 @@ import time
 from multiprocessing import get_context
 
 from benchmarks.yardstick import highway
+from peerwatch.fleet.running import calm_collector
 from peerwatch.society.local import LocalRun
 from peerwatch.society.messages import Link, Roster, Verdicts, View
 from peerwatch.society.robot import Robot
@@ -26,6 +27,7 @@ def replay(overrides, name, roster, inbox):
     member = roster.members[name].model_copy(update={"key": robot.request().key})
     robot.receive(roster.model_copy(update={"members": {**roster.members, name: member}}))
     periods, judged = [], 0
+    calm_collector()  # as a robot's process does
     for topic, payload in inbox:
         if topic.startswith("view/"):
             periods.append(0.0)

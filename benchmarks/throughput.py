@@ -3,37 +3,37 @@
 import statistics
 import tempfile
 import time
+from pathlib import Path
 
 import gymnasium
 import highway_env
 
 from benchmarks.yardstick import highway
-from peerwatch import simulate
+from peerwatch.results.simulation import local_run
 
-CARS, PERIODS, PAIRS = 50, 80, 5
-
-
-def robot_periods_a_second(seed):
-    scenario = highway(CARS, PERIODS, seed=seed)
-    with tempfile.TemporaryDirectory() as out:
-        start = time.perf_counter()
-        simulate(scenario, out=out)
-        return CARS * PERIODS / (time.perf_counter() - start)
+CARS, PERIODS, SEEDS, TURN = 50, 80, 5, 5
 
 
-def vehicle_steps_a_second(seed):
+def rates(seed):
+    """Robot-periods and vehicle-steps a second. The two take turns, since a shared machine's speed drifts."""
     environment = gymnasium.make("highway-v0", config={"lanes_count": 3, "vehicles_count": CARS - 1})
     environment.reset(seed=seed)
-    road = environment.unwrapped.road
-    start = time.perf_counter()
-    for _ in range(PERIODS):
-        road.act()
-        road.step(0.25)
-    return len(road.vehicles) * PERIODS / (time.perf_counter() - start)
+    road, scenario = environment.unwrapped.road, highway(CARS, PERIODS, seed=seed)
+    theirs, steps, start = 0.0, 0, time.perf_counter()
+    with tempfile.TemporaryDirectory() as out, local_run(scenario, Path(out)) as run:
+        while not run.host.has_ended:
+            run.step()
+            if run.host.world.period % TURN == 1:
+                paused = time.perf_counter()
+                for _ in range(TURN):
+                    road.act()
+                    road.step(0.25)
+                theirs, steps = theirs + time.perf_counter() - paused, steps + TURN
+    return CARS * PERIODS / (time.perf_counter() - start - theirs), len(road.vehicles) * steps / theirs
 
 
 def main():
-    pairs = [(robot_periods_a_second(seed), vehicle_steps_a_second(seed)) for seed in range(PAIRS)]
+    pairs = [rates(seed) for seed in range(SEEDS)]
     ours, theirs = map(statistics.median, zip(*pairs, strict=True))
     ratios = [one / other for one, other in pairs]
     print(f"peerwatch {ours:,.0f} robot-periods/s; highway-env {highway_env.__version__} {theirs:,.0f} vehicle-steps/s")

@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 import psutil
 
 from peerwatch.results.recorder import Recorder
+from peerwatch.results.recording import Recording
 from peerwatch.society.local import LocalRun
 from peerwatch.society.messages import Truth, Verdicts
 from peerwatch.society.scenario_file import load_scenario
@@ -56,8 +57,12 @@ def main() -> None:
         path = Path(name) / "run.mcap"
         write(path)
         began = time.perf_counter()
+        with Recording(path):
+            print(f"reading the digests of {LONG:,} periods: {time.perf_counter() - began:.2f} s")
+        began = time.perf_counter()
         with started(Path(name) / "log", "view", path, "--port", 0) as view:
             url = f"{url_of(view)}?period={LONG // 2}"
+            print(f"from the command to its URL, imports included: {time.perf_counter() - began:.2f} s")
             with visit(browser, url) as page:
                 settled(page)
                 print(f"opening {LONG:,} periods: {time.perf_counter() - began:.2f} s to a picture (target: under 2)")

@@ -1,7 +1,6 @@
 """A world or a robot in a process of its own, which cannot outlive its supervisor."""
 
 import asyncio
-import gc
 import signal
 import socket
 import sys
@@ -114,7 +113,6 @@ def _robot(protocol: str, folder: Path, profile: Profile, access: Access, line: 
 
 def _main(name: str, job: Callable[[Line], Job], end: socket.socket) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.set_threshold(10_000)  # above what a period allocates, nearly all of which is freed without a search
     sys.exit(running.run(_serve(name, job, end)))
 
 

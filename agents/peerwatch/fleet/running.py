@@ -1,6 +1,7 @@
 """The event loop that commands and child processes run on, and how they are told to stop."""
 
 import asyncio
+import gc
 import signal
 import sys
 from collections.abc import Callable, Coroutine, Iterator
@@ -10,7 +11,14 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 
+def calm_collector() -> None:
+    """A search for garbage through all that was imported would stall a robot for the length of ten periods' work."""
+    gc.freeze()
+    gc.set_threshold(10_000)  # above what a period allocates, nearly all of which is freed without a search
+
+
 def run(main: Coroutine[Any, Any, T]) -> T:
+    calm_collector()
     if sys.platform == "win32":
         factory = asyncio.SelectorEventLoop  # the default one cannot watch the MQTT client's socket
     else:

@@ -14,7 +14,7 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from peerwatch.audit.readers.traffic import SAMPLE_FOLDER
+from peerwatch.readers.traffic import SAMPLE_FOLDER
 
 SUMO = Path(__file__).parents[2] / "shared" / "data" / "sumo"
 SUMO_SECONDS = 365.25

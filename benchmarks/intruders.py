@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from random import Random
 
 from peerwatch import Attack, State, load_scenario
-from peerwatch.society.local import LocalRun
-from peerwatch.society.robot import Robot
-from peerwatch.society.scenario import Profile
+from peerwatch.scenario.scenario import Profile
+from peerwatch.simulation.local import LocalRun
+from peerwatch.simulation.robot import Robot
 
 TARGET = 10.0
 _GIVE_UP = 20.0

@@ -8,11 +8,11 @@ import time
 from multiprocessing import get_context
 
 from benchmarks.yardstick import highway
-from peerwatch.fleet.running import calm_collector
-from peerwatch.society.local import LocalRun
-from peerwatch.society.messages import Link, Roster, Verdicts, View
-from peerwatch.society.robot import Robot
-from peerwatch.society.topics import topic_of
+from peerwatch.fleet.event_loop import calm_collector
+from peerwatch.messages.models import Link, Roster, Verdicts, View
+from peerwatch.messages.topics import topic_of
+from peerwatch.simulation.local import LocalRun
+from peerwatch.simulation.robot import Robot
 from peerwatch.wire import pack, unpack
 
 CARS, PERIODS = 50, 40
@@ -52,7 +52,7 @@ def measure(overrides):
             reader = message.robot if isinstance(message, View) else message.receiver
             inboxes[reader].append((topic_of(message), pack(message)))
     context = get_context("forkserver")
-    context.set_forkserver_preload(["benchmarks.yardstick", "peerwatch.society.robot"])
+    context.set_forkserver_preload(["benchmarks.yardstick", "peerwatch.simulation.robot"])
     with context.Pool(1, maxtasksperchild=1) as pool:
         jobs = [(overrides, name, roster, inbox) for name, inbox in inboxes.items()]
         return pool.starmap(replay, jobs, chunksize=1)

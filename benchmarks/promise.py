@@ -7,7 +7,7 @@ import sys
 from collections import Counter
 from itertools import count
 
-from peerwatch.society.sensing import uniform_error
+from peerwatch.simulation.sensing import uniform_error
 from tests.fleets import TRACKER, aimed_fleet, error_at_the_bounds, wrongs
 
 SETTINGS = {

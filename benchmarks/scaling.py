@@ -10,8 +10,8 @@ import psutil
 
 from benchmarks.yardstick import highway
 from peerwatch import simulate
-from peerwatch.results.simulation import local_run
-from peerwatch.society.messages import Link, Motion, Verdicts
+from peerwatch.messages.models import Link, Motion, Verdicts
+from peerwatch.results.simulate import local_run
 from peerwatch.wire import pack
 
 PERIODS = 10

@@ -9,7 +9,7 @@ import gymnasium
 import highway_env
 
 from benchmarks.yardstick import highway
-from peerwatch.results.simulation import local_run
+from peerwatch.results.simulate import local_run
 
 CARS, PERIODS, SEEDS, TURN = 50, 80, 5, 5
 

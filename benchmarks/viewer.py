@@ -12,11 +12,11 @@ from tempfile import TemporaryDirectory
 
 import psutil
 
+from peerwatch.messages.models import Truth, Verdicts
 from peerwatch.results.recorder import Recorder
 from peerwatch.results.recording import Recording
-from peerwatch.society.local import LocalRun
-from peerwatch.society.messages import Truth, Verdicts
-from peerwatch.society.scenario_file import load_scenario
+from peerwatch.scenario.scenario_file import load_scenario
+from peerwatch.simulation.local import LocalRun
 from tests.integration.browsing import chromium, settled, url_of, visit
 from tests.integration.commands import started
 

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-FOLDER = Path(__file__).parents[1] / "agents" / "peerwatch" / "audit" / "sample"
+FOLDER = Path(__file__).parents[1] / "agents" / "peerwatch" / "readers" / "sample"
 RADIUS, LENGTH, LANES, WIDTH, LIMIT = 3000.0, 2000.0, 3, 3.5, 28.0
 PERIOD, STEPS = 0.25, 180
 CAR, VAN, LORRY = (4.5, 1.8), (5.5, 2.0), (12.0, 2.5)

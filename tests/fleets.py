@@ -7,17 +7,17 @@ from random import Random
 
 import shapely
 
-from peerwatch.detection.areas import EMPTY, WHOLE, Area
 from peerwatch.detection.evidence import Evidence, Piece
 from peerwatch.detection.reasons import Reason
+from peerwatch.geometry.areas import EMPTY, WHOLE, Area
+from peerwatch.messages.models import Charge, Judgement, Narrowing, Verdicts
 from peerwatch.model import vectors
 from peerwatch.model.state import State
-from peerwatch.society.local import LocalRun
-from peerwatch.society.messages import Charge, Judgement, Narrowing, Verdicts
-from peerwatch.society.scenario import resolve
-from peerwatch.society.tables import ScenarioTable
-from peerwatch.society.validation import validate
-from peerwatch.society.voices import Voice
+from peerwatch.scenario.scenario import resolve
+from peerwatch.scenario.toml_schema import ScenarioTable
+from peerwatch.scenario.validation import validate
+from peerwatch.simulation.lies import Voice
+from peerwatch.simulation.local import LocalRun
 
 TRACKER = {"position": 0.3, "heading": 0.03, "speed": 0.5}
 HAIRS = [0, 0, 0, 1e-9, 1e-7, 2e-7, 1e-6, 2e-6, 1e-4, 1e-3, 1.9e-3, 2e-3, 2.1e-3, 1e-2]

@@ -24,8 +24,8 @@ import typer
 
 from peerwatch import InputError, load_scenario, simulate
 from peerwatch.cli.commands import verify
-from peerwatch.society.advice import warnings
-from peerwatch.society.scenario_file import shipped
+from peerwatch.scenario.advice import warnings
+from peerwatch.scenario.scenario_file import shipped
 
 INTEGERS = [0, 1, -1, 2, 3, 4, 7, 100, 10**6, 2**53, 2**63, 2**64, -(2**63), 10**400]
 FLOATS = [0.0, -0.0, 5e-324, 1e-300, 1e-9, 1e-3, 0.01, 0.5, 1.0, 4.0, 60.0, 100.0, 1e4, 1e6, 1e8, 1e15, 1e308, -1e8]

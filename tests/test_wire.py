@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from peerwatch.errors import BadMessage
-from peerwatch.society.messages import Link, Truth, Verdicts
-from peerwatch.society.topics import BY_KIND, MAX_BROADCAST, decode
+from peerwatch.messages.models import Link, Truth, Verdicts
+from peerwatch.messages.topics import BY_KIND, MAX_BROADCAST, decode
 from peerwatch.wire import MAX_ITEMS, MAX_PAYLOAD, unpack
 
 LINK = {"sender": "1", "receiver": "2", "period": 0, "round": 1}

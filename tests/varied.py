@@ -10,12 +10,12 @@ from random import Random
 
 import shapely
 
-from peerwatch.model.figures import holds
+from peerwatch.geometry.figures import holds
+from peerwatch.messages.models import Truth, Verdicts, View
 from peerwatch.model.state import State
-from peerwatch.society.local import LocalRun
-from peerwatch.society.messages import Truth, Verdicts, View
-from peerwatch.society.robot import Robot
-from peerwatch.society.scenario import Profile, conduct_from
+from peerwatch.scenario.scenario import Profile, conduct_from
+from peerwatch.simulation.local import LocalRun
+from peerwatch.simulation.robot import Robot
 from tests.fleets import HAIRS, TRACKER, ArbitraryLiar, Overheard, error_at_the_bounds, scenario_of
 
 SHUTTLE = str(Path(__file__).with_name("shuttle.py"))

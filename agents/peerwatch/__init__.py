@@ -10,18 +10,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from peerwatch.errors import InputError, PeerwatchError, RunError
     from peerwatch.fleet.supervisor import Fleet
+    from peerwatch.geometry.interval import cos, sin, sinc
+    from peerwatch.messages.models import Finding, Incident, Report
     from peerwatch.model.control import Control, Feedback, Ramp
-    from peerwatch.model.driver import Attack
-    from peerwatch.model.interval import cos, sin, sinc
     from peerwatch.model.protocol import Mode, Parameters, Protocol, Region
     from peerwatch.model.regions import Lanes, Rectangle, Sector, Strip
     from peerwatch.model.rules import Rule, Rulebook, Vehicle, Zone
     from peerwatch.model.state import Margins, Me, State
-    from peerwatch.results.simulation import simulate
-    from peerwatch.society.messages import Finding, Incident, Report
-    from peerwatch.society.scenario import Scenario
-    from peerwatch.society.scenario_file import load_scenario
-    from peerwatch.society.tables import Lie
+    from peerwatch.results.simulate import simulate
+    from peerwatch.scenario.scenario import Scenario
+    from peerwatch.scenario.scenario_file import load_scenario
+    from peerwatch.scenario.toml_schema import Attack, Lie
 
 __all__ = [
     "Attack",
@@ -63,17 +62,16 @@ _HOMES = {
     "errors": "InputError PeerwatchError RunError",
     "fleet.supervisor": "Fleet",
     "model.control": "Control Feedback Ramp",
-    "model.driver": "Attack",
-    "model.interval": "cos sin sinc",
+    "geometry.interval": "cos sin sinc",
     "model.protocol": "Mode Parameters Protocol Region",
     "model.regions": "Lanes Rectangle Sector Strip",
     "model.rules": "Rule Rulebook Vehicle Zone",
     "model.state": "Margins Me State",
-    "results.simulation": "simulate",
-    "society.messages": "Finding Incident Report",
-    "society.scenario": "Scenario",
-    "society.scenario_file": "load_scenario",
-    "society.tables": "Lie",
+    "results.simulate": "simulate",
+    "messages.models": "Finding Incident Report",
+    "scenario.scenario": "Scenario",
+    "scenario.scenario_file": "load_scenario",
+    "scenario.toml_schema": "Attack Lie",
 }
 
 

@@ -11,35 +11,35 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from peerwatch import simulate
+from peerwatch.plots import animation
+from peerwatch.plots.palette import DARK, LIGHT, Palette
+from peerwatch.plots.panel import Panel, window_on
+from peerwatch.plots.run_plots import Choice, RunPlots, save
+from peerwatch.plots.sheet import Caption, Sheet
 from peerwatch.results.recording import Recording
-from peerwatch.viewer import animation
-from peerwatch.viewer.figures import Choice, Figures, save
-from peerwatch.viewer.palette import DARK, LIGHT, Palette
-from peerwatch.viewer.panel import Panel, window_on
-from peerwatch.viewer.sheet import Caption, Sheet
 
 Row = Sequence[tuple[str, Choice]]
 
 
 @contextmanager
-def run(scenario: str, palette: Palette = LIGHT) -> Iterator[Figures]:
+def run(scenario: str, palette: Palette = LIGHT) -> Iterator[RunPlots]:
     with TemporaryDirectory() as folder:
         simulate(scenario, out=folder)
         with Recording(Path(folder)) as recording:
-            yield Figures(recording, palette)
+            yield RunPlots(recording, palette)
 
 
 def compose(scenario: str, caption: Caption, *rows: Row, links: bool = False) -> Sheet:
     """Panels under their headings, all of the same part of the ground. Each monitor is shown alone."""
-    with run(scenario) as figures:
-        frames = {choice: figures.frame(choice) for row in rows for _, choice in row}
-        window = window_on(list(frames.values()), figures.on_road)
+    with run(scenario) as plots:
+        frames = {choice: plots.frame(choice) for row in rows for _, choice in row}
+        window = window_on(list(frames.values()), plots.on_road)
 
         def panel(heading: str, choice: Choice) -> Panel:
             frame = frames[choice] if links else replace(frames[choice], links=())
             return Panel(frame, window, 0, heading, truth=choice.monitor is None)
 
-        return Sheet([[panel(*cell) for cell in row] for row in rows], caption, figures.ground)
+        return Sheet([[panel(*cell) for cell in row] for row in rows], caption, plots.ground)
 
 
 def sheets() -> Iterator[tuple[str, Sheet]]:
@@ -72,8 +72,8 @@ def sheets() -> Iterator[tuple[str, Sheet]]:
     )
     yield "5-chain", compose("hog-chain", caption, [("", Choice(1))], links=True)
 
-    with run("hog-chain") as figures:
-        grid = figures.grid(Choice(1, target="1"))
+    with run("hog-chain") as plots:
+        grid = plots.grid(Choice(1, target="1"))
     yield "6-consensus", replace(grid, caption=grid.caption._replace(note="figure 6, section V-E"))
 
 
@@ -81,8 +81,8 @@ def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name, sheet in sheets():
         save(sheet, folder / f"{name}.png")
-    with run("hog-chain", DARK) as figures:
-        animation.save(figures, animation.of_rounds(figures, Choice(1, "2", "1")), folder / "hog-chain.gif")
+    with run("hog-chain", DARK) as plots:
+        animation.save(plots, animation.of_rounds(plots, Choice(1, "2", "1")), folder / "hog-chain.gif")
 
 
 if __name__ == "__main__":

@@ -16,11 +16,11 @@ from pathlib import Path
 from random import Random
 
 from peerwatch import InputError
-from peerwatch.audit.code import Code
-from peerwatch.audit.readers.traffic import Hints, open_traffic
 from peerwatch.audit.replay import Equipment, Replay
 from peerwatch.audit.run import run
+from peerwatch.model.rule_set import RuleSet
 from peerwatch.protocols.road_rules import protocol
+from peerwatch.readers.traffic import Hints, open_traffic
 from tests.audit.recordings import as_csv, commonroad, drive, fcd, network, ramp
 
 NUMBERS = "0 -0.0 -1 1 2 3 11 0.25 0.250001 3.5 99 1e-9 5e-324 1e7 1e8 -1e8 7e9 1e19 1e308 nan inf -inf 1_0 ٣ 1,5 0x1"
@@ -83,11 +83,13 @@ def attempt(kind, seed, folder):
     for name, text in originals().items():
         (folder / name).write_bytes(mangled(text, random) if name == kind else text.encode())
     hints = Hints() if kind in ("plain", "commonroad") else Hints(net=folder / "net", routes=folder / "routes")
-    code = Code(protocol, {"keep_right_time": 0.5, "tailgating_time": 0.5, "keep_right_behind": 5, "braking_ahead": 5})
+    rules = RuleSet(
+        protocol, {"keep_right_time": 0.5, "tailgating_time": 0.5, "keep_right_behind": 5, "braking_ahead": 5}
+    )
     try:
         path = folder / ("sumo-xml" if kind in ("net", "routes") else kind)
         with warnings.catch_warnings(action="error"), open_traffic(path, hints) as traffic:
-            run(replay := Replay(traffic, code, Equipment()), folder)
+            run(replay := Replay(traffic, rules, Equipment()), folder)
     except InputError as error:
         message = str(error)
     else:

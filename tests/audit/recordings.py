@@ -3,11 +3,11 @@
 import math
 from random import Random
 
-from peerwatch.audit.code import Code
-from peerwatch.audit.readers.traffic import Hints, open_traffic
 from peerwatch.audit.replay import Equipment, Replay
 from peerwatch.audit.run import run
+from peerwatch.model.rule_set import RuleSet
 from peerwatch.protocols.road_rules import protocol
+from peerwatch.readers.traffic import Hints, open_traffic
 
 HEADER = "time,id,x,y,heading,speed"
 
@@ -61,7 +61,7 @@ def save(folder, text, name="traffic.csv"):
 def audit(path, shares=(), figures=None, book=protocol, sensing_range=100.0, radio=200.0, rounds=3, **hints):
     """The replay when it is over, and its violations. With no share, all-seeing."""
     with open_traffic(path, Hints(**hints)) as traffic:
-        replay = Replay(traffic, Code(book, figures), Equipment(shares, 0, sensing_range, radio, rounds))
+        replay = Replay(traffic, RuleSet(book, figures), Equipment(shares, 0, sensing_range, radio, rounds))
         return replay, run(replay)
 
 

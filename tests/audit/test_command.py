@@ -7,11 +7,11 @@ import sys
 import pytest
 import shapely
 
-from peerwatch.audit.readers.traffic import SAMPLE_FOLDER
 from peerwatch.detection.testimony import read
+from peerwatch.messages import topics
+from peerwatch.messages.models import Link, Truth
+from peerwatch.readers.traffic import SAMPLE_FOLDER
 from peerwatch.results.recording import Recording
-from peerwatch.society import topics
-from peerwatch.society.messages import Link, Truth
 from tests.audit.recordings import as_csv, drive, posts, save
 from tests.support import ROOT, peerwatch, rows
 

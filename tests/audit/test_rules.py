@@ -5,7 +5,7 @@ import math
 import pytest
 
 from peerwatch import InputError, Parameters, Rule, Rulebook, Sector, Strip, Zone
-from peerwatch.audit.code import Code
+from peerwatch.model.rule_set import RuleSet
 from peerwatch.protocols.loader import load_protocol, load_rulebook
 from tests.audit.recordings import as_csv, audit, broken, drive, moved, network, posts, ramp, save
 
@@ -148,7 +148,7 @@ def test_users_add_rules_of_their_own(tmp_path):
 )
 def test_a_faulty_rulebook_is_refused_with_its_cause(declare, cause):
     with pytest.raises(InputError, match=cause):
-        Code(Rulebook(name="mine", parameters=Parameters, **declare())).rehearse()
+        RuleSet(Rulebook(name="mine", parameters=Parameters, **declare())).rehearse()
 
 
 def test_rules_and_control_laws_are_not_taken_for_each_other():

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from peerwatch.audit.road import Straight
+from peerwatch.maps.road import Straight
 from tests.audit.recordings import as_csv, audit, broken, crowd, drive, moved, posts, ramp, save
 
 QUICK = {"keep_right_time": 2, "tailgating_time": 1, "keep_right_ahead": 30, "keep_right_behind": 15}

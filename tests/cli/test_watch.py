@@ -9,14 +9,14 @@ import pytest
 from mcap.reader import make_reader
 from typer.testing import CliRunner
 
-from peerwatch.cli import traffic
+from peerwatch.cli import watch_filter
 from peerwatch.cli.app import build
-from peerwatch.cli.traffic import Heard, Summary
-from peerwatch.cli.traffic_text import line
+from peerwatch.cli.watch_filter import Heard, Summary
+from peerwatch.cli.watch_text import line
 from peerwatch.detection.testimony import Signed
-from peerwatch.results.simulation import simulate
-from peerwatch.society.messages import Join, Leave, Link, Refusal
-from peerwatch.society.topics import BY_KIND, Raw, topic_of
+from peerwatch.messages.models import Join, Leave, Link, Refusal
+from peerwatch.messages.topics import BY_KIND, Raw, topic_of
+from peerwatch.results.simulate import simulate
 from peerwatch.wire import pack
 from tests.support import PEERWATCH, peerwatch
 
@@ -104,7 +104,7 @@ def test_the_summary_counts_messages_and_bytes_for_each_edge_and_kind(run, recor
 
 
 def test_made_up_receivers_cannot_grow_the_summary_for_ever(monkeypatch):
-    monkeypatch.setattr(traffic, "MAX_EDGES", 10)
+    monkeypatch.setattr(watch_filter, "MAX_EDGES", 10)
     summary = Summary()
     for receiver in ["\x1b[2J", *range(100)]:
         summary.add(Heard(Raw(f"link/1/{receiver}", b"x")))

@@ -4,8 +4,8 @@ from itertools import product
 
 import shapely
 
-from peerwatch.detection.areas import EMPTY, WHOLE, Area
 from peerwatch.detection.evidence import Evidence
+from peerwatch.geometry.areas import EMPTY, WHOLE, Area
 
 REGIONS = 3
 CELLS = list(product(range(3), range(2)))

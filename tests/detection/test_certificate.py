@@ -4,10 +4,10 @@ import pytest
 from nacl.signing import SigningKey
 
 from peerwatch.detection import testimony
-from peerwatch.detection.areas import WHOLE
 from peerwatch.detection.certificate import Certificate, Key, Keyring, Unproven, certify, verify, verify_lie
 from peerwatch.detection.evidence import Evidence, Piece
-from peerwatch.detection.reasons import Vocabulary
+from peerwatch.geometry.areas import WHOLE
+from peerwatch.model.vocabulary import Vocabulary
 from peerwatch.protocols.warehouse import protocol
 from tests.detection.pieces import area_of
 

@@ -4,8 +4,8 @@ from random import Random
 
 import shapely
 
-from peerwatch.detection.areas import Area
 from peerwatch.detection.evidence import Evidence
+from peerwatch.geometry.areas import Area
 from tests.detection.pieces import any_evidence, verdict_by_definition
 
 

@@ -6,9 +6,9 @@ import pytest
 from nacl.signing import SigningKey
 
 from peerwatch.detection import testimony
-from peerwatch.detection.areas import WHOLE
 from peerwatch.detection.evidence import Evidence, Piece
 from peerwatch.detection.ledger import Case, merge_entries, pieces_about
+from peerwatch.geometry.areas import WHOLE
 from tests.detection.pieces import CELLS, REGIONS, any_evidence, verdict_by_definition
 
 KEY = SigningKey(bytes(32))

@@ -5,10 +5,10 @@ from dataclasses import replace
 import pytest
 
 from peerwatch import Control, Feedback, Mode, Ramp
-from peerwatch.detection.areas import EMPTY, WHOLE
 from peerwatch.detection.monitor import Monitor, Scene
 from peerwatch.detection.sight import Sight
 from peerwatch.detection.sighting import Subject
+from peerwatch.geometry.areas import EMPTY, WHOLE
 from peerwatch.model.conduct import conduct_of
 from peerwatch.model.state import EXACT, Margins, State
 from peerwatch.protocols.highway import Car, protocol

@@ -1,9 +1,10 @@
 import pytest
 
-from peerwatch.detection.areas import EMPTY, WHOLE
 from peerwatch.detection.evidence import Evidence, Piece
-from peerwatch.detection.reasons import Reason, Vocabulary, reason_for, sentence
+from peerwatch.detection.reasons import Reason, reason_for, sentence
+from peerwatch.geometry.areas import EMPTY, WHOLE
 from peerwatch.model.vectors import matching
+from peerwatch.model.vocabulary import Vocabulary
 from peerwatch.protocols import highway
 from tests import shuttle
 from tests.detection.pieces import area_of

@@ -10,12 +10,12 @@ import pytest
 import shapely
 from shapely import affinity
 
-from peerwatch.detection.areas import NOWHERE, Area, is_empty
 from peerwatch.detection.sight import Sight
-from peerwatch.model.figures import Block, Slab, Wedge, body
+from peerwatch.geometry.areas import NOWHERE, Area, is_empty
+from peerwatch.geometry.figures import Block, Slab, Wedge, body
+from peerwatch.messages.models import Truth, View
 from peerwatch.model.state import Margins, State
-from peerwatch.society.messages import Truth, View
-from peerwatch.society.sensing import sight_from
+from peerwatch.simulation.sensing import sight_from
 from tests.fleets import TRACKER, aimed_fleet, error_at_the_bounds, messages_of
 
 NOISE = Margins(**TRACKER)

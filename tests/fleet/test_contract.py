@@ -8,10 +8,10 @@ import pytest
 
 from peerwatch.detection.testimony import Statement
 from peerwatch.fleet.contract import generated
-from peerwatch.results.simulation import local_run
-from peerwatch.society.messages import Join, Leave, Link, Refusal
-from peerwatch.society.scenario_file import load_scenario, shipped
-from peerwatch.society.topics import BY_KIND, BY_MODEL
+from peerwatch.messages.models import Join, Leave, Link, Refusal
+from peerwatch.messages.topics import BY_KIND, BY_MODEL
+from peerwatch.results.simulate import local_run
+from peerwatch.scenario.scenario_file import load_scenario, shipped
 from peerwatch.wire import unpack
 from tests.support import ROOT
 

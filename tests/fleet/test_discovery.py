@@ -4,9 +4,9 @@ import stat
 import pytest
 
 from peerwatch import InputError, load_scenario
+from peerwatch.brokers.access import Access
+from peerwatch.brokers.address import Address
 from peerwatch.fleet import discovery
-from peerwatch.fleet.access import Access
-from peerwatch.fleet.address import Address
 
 ONE, OTHER = (Access(Address.parse("mqtt://me:secret@127.0.0.1:1"), name) for name in ("one", "other"))
 

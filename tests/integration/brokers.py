@@ -6,10 +6,10 @@ import time
 
 import aiomqtt
 
-from peerwatch.fleet import accounts, mosquitto
-from peerwatch.fleet.address import client_id
-from peerwatch.fleet.broker import EmbeddedBroker
-from peerwatch.fleet.listener import LOOPBACK, Listener
+from peerwatch.brokers import accounts, mosquitto
+from peerwatch.brokers.address import client_id
+from peerwatch.brokers.embedded import EmbeddedBroker
+from peerwatch.brokers.listener import LOOPBACK, Listener
 from tests.support import program
 
 KINDS = ("nats", "mosquitto")

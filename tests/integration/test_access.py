@@ -7,9 +7,9 @@ from dataclasses import replace
 import aiomqtt
 import pytest
 
-from peerwatch.fleet.accounts import login
-from peerwatch.fleet.listener import MAX_PACKET
-from peerwatch.society.topics import BY_KIND
+from peerwatch.brokers.accounts import login
+from peerwatch.brokers.listener import MAX_PACKET
+from peerwatch.messages.topics import BY_KIND
 from peerwatch.wire import MAX_PAYLOAD
 from tests.integration.brokers import KINDS, PATIENCE, client, private_broker
 

@@ -11,8 +11,8 @@ import aiomqtt
 import psutil
 import pytest
 
-from peerwatch.fleet.accounts import login
-from peerwatch.fleet.address import Address
+from peerwatch.brokers.accounts import login
+from peerwatch.brokers.address import Address
 from tests.integration.brokers import PATIENCE, Mosquitto, client, free_port, is_listening, wait_until
 from tests.support import PEERWATCH, peerwatch
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from peerwatch.fleet.accounts import GUESTS, HOLDERS
-from peerwatch.society.scenario_file import load_scenario
+from peerwatch.brokers.accounts import GUESTS, HOLDERS
+from peerwatch.scenario.scenario_file import load_scenario
 from tests.integration.brokers import PATIENCE, free_port, wait_until
 from tests.integration.containers import Compose, instructions, services
 from tests.support import ROOT, program

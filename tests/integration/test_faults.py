@@ -14,9 +14,10 @@ import pytest
 import shapely
 
 from peerwatch import RunError, load_scenario, simulate
-from peerwatch.fleet import accounts, discovery
-from peerwatch.society.messages import Link, Roster
-from peerwatch.society.scenario_file import shipped
+from peerwatch.brokers import accounts
+from peerwatch.fleet import discovery
+from peerwatch.messages.models import Link, Roster
+from peerwatch.scenario.scenario_file import shipped
 from peerwatch.wire import MAX_PAYLOAD, pack
 from tests.integration.brokers import KINDS, PATIENCE, client, private_broker
 from tests.integration.commands import (

@@ -6,12 +6,12 @@ from contextlib import asynccontextmanager
 import pytest
 
 from peerwatch.detection import testimony
-from peerwatch.detection.areas import WHOLE
 from peerwatch.detection.evidence import Evidence, Piece
 from peerwatch.fleet.supervisor import Fleet
-from peerwatch.society import topics
-from peerwatch.society.messages import Join, Link, Refusal, Roster, View
-from peerwatch.society.scenario_file import load_scenario
+from peerwatch.geometry.areas import WHOLE
+from peerwatch.messages import topics
+from peerwatch.messages.models import Join, Link, Refusal, Roster, View
+from peerwatch.scenario.scenario_file import load_scenario
 from peerwatch.wire import pack
 from tests.integration.brokers import KINDS, PATIENCE, client, private_broker
 

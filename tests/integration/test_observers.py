@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import pytest
 
 from peerwatch.fleet.supervisor import Fleet
-from peerwatch.society.scenario_file import load_scenario
+from peerwatch.scenario.scenario_file import load_scenario
 from tests.integration.brokers import KINDS, PATIENCE, private_broker
 from tests.support import PEERWATCH, ROOT, peerwatch, program
 

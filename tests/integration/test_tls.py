@@ -8,8 +8,8 @@ from contextlib import ExitStack, suppress
 import pytest
 import trustme
 
-from peerwatch.fleet.listener import Tls
-from peerwatch.society.scenario_file import load_scenario
+from peerwatch.brokers.listener import Tls
+from peerwatch.scenario.scenario_file import load_scenario
 from tests.integration.brokers import KINDS, PATIENCE, private_broker
 from tests.support import PEERWATCH, peerwatch
 

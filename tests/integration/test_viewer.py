@@ -10,7 +10,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from peerwatch.cli.viewing import beside
-from peerwatch.society.messages import Alert, Roster, Truth
+from peerwatch.messages.models import Alert, Roster, Truth
 from tests.integration.brokers import wait_until
 from tests.integration.browsing import chromium, settled, url_of, visit
 from tests.integration.commands import started

@@ -4,9 +4,9 @@ from random import Random
 
 import pytest
 
+from peerwatch.geometry.interval import cos, sin
 from peerwatch.model.conduct import conduct_of
 from peerwatch.model.control import Control, Feedback, Ramp, advance
-from peerwatch.model.interval import cos, sin
 from peerwatch.model.reach import Box, reach
 from peerwatch.model.state import Margins, State
 from peerwatch.protocols import highway, warehouse

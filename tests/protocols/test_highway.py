@@ -6,8 +6,8 @@ import pytest
 
 from peerwatch import Attack, State, simulate
 from peerwatch.model.conduct import conduct_of
-from peerwatch.model.driver import Driver
 from peerwatch.protocols.highway import Car, protocol
+from peerwatch.simulation.driver import Driver
 from tests.fleets import car, scenario_of
 
 CONDUCT = conduct_of(protocol, Car())

@@ -1,9 +1,9 @@
 import pytest
 
 from peerwatch import InputError, load_scenario, simulate
-from peerwatch.results.evaluation.plan import Plan
-from peerwatch.results.evaluation.trial import trial
-from peerwatch.society.advice import TRACKER
+from peerwatch.evaluation.plan import Plan
+from peerwatch.evaluation.trial import trial
+from peerwatch.scenario.advice import TRACKER
 from tests import tutorial
 from tests.support import ROOT, rows
 

@@ -6,8 +6,8 @@ import pytest
 
 from peerwatch import Attack, State, simulate
 from peerwatch.model.conduct import conduct_of
-from peerwatch.model.driver import Driver
 from peerwatch.protocols.warehouse import Forklift, protocol
+from peerwatch.simulation.driver import Driver
 from tests.fleets import scenario_of
 
 AHEAD = [State(2, 0, 0, 0)]

@@ -21,14 +21,14 @@ from tempfile import TemporaryDirectory
 import msgpack
 
 from peerwatch.errors import InputError
+from peerwatch.explanation import overview
+from peerwatch.explanation.frame import Frames
+from peerwatch.explanation.period import judged_periods
+from peerwatch.plots.run_plots import Choice, RunPlots
+from peerwatch.plots.sheet import styled
 from peerwatch.results import container
 from peerwatch.results.recording import Recording, checksum
-from peerwatch.viewer import overview
-from peerwatch.viewer.figures import Choice, Figures
-from peerwatch.viewer.frame import Frames
-from peerwatch.viewer.moment import judged_periods
 from peerwatch.viewer.server import plain
-from peerwatch.viewer.sheet import styled
 from tests.viewer.runs import recording
 
 SCENARIOS = ("hog-chain", "equivocate", "conflict", "encoder-two-monitors")
@@ -130,7 +130,7 @@ def show(random, source):
         shown.append(frames.frame(period, None, frames.latest_convict(period)))
     json.dumps(shown, default=plain, allow_nan=False)
     if random.random() < 0.15:
-        figures = Figures(source, truth=True)
+        figures = RunPlots(source, truth=True)
         sheet = figures.grid(Choice()) if random.random() < 0.2 else figures.still(Choice(random.choice((None, 1))))
         with styled():
             sheet.figure().savefig(io.BytesIO(), format="png", dpi=20)

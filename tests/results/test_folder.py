@@ -6,7 +6,7 @@ import pytest
 from peerwatch import InputError, load_scenario, simulate
 from peerwatch.detection.certificate import verify
 from peerwatch.results.proofs import read_certificate, read_keys
-from peerwatch.results.simulation import local_run
+from peerwatch.results.simulate import local_run
 from tests.support import rows
 
 

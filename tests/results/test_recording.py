@@ -8,14 +8,14 @@ from mcap.reader import NonSeekingReader, make_reader
 from mcap.writer import Writer as LibraryWriter
 
 from peerwatch.errors import InputError
+from peerwatch.messages import topics
+from peerwatch.messages.models import Link, Truth, Verdicts
 from peerwatch.results import container
 from peerwatch.results.recorder import Recorder
 from peerwatch.results.recording import Recording
-from peerwatch.results.simulation import local_run
+from peerwatch.results.simulate import local_run
 from peerwatch.results.timeline import Mark
-from peerwatch.society import topics
-from peerwatch.society.messages import Link, Truth, Verdicts
-from peerwatch.society.scenario_file import load_scenario
+from peerwatch.scenario.scenario_file import load_scenario
 from tests.results import fuzzing
 from tests.support import PEERWATCH
 

@@ -1,15 +1,15 @@
-"""Recorded runs for the viewer's tests."""
+"""RecordedPeriod runs for the viewer's tests."""
 
 import atexit
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from peerwatch.explanation.frame import Frames
 from peerwatch.results.recorder import Recorder
 from peerwatch.results.recording import Recording
-from peerwatch.society.local import LocalRun
-from peerwatch.society.scenario_file import load_scenario
-from peerwatch.viewer.frame import Frames
+from peerwatch.scenario.scenario_file import load_scenario
+from peerwatch.simulation.local import LocalRun
 
 _folder = TemporaryDirectory()
 atexit.register(_folder.cleanup)
@@ -40,8 +40,8 @@ def frames(scenario, periods=None):
 
 
 def steps(scenario, period, monitor, target):
-    [inquiry] = frames(scenario).frame(period, monitor, target).inquiries
-    return inquiry.steps
+    [reasoning] = frames(scenario).frame(period, monitor, target).reasonings
+    return reasoning.steps
 
 
 def changed(sent, kind, change):

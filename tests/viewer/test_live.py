@@ -1,8 +1,9 @@
+from peerwatch.explanation import overview
+from peerwatch.explanation.frame import Frames
+from peerwatch.messages.models import Alert, Link, Roster, Truth
+from peerwatch.messages.topics import topic_of
 from peerwatch.results.timeline import Mark, Timeline
-from peerwatch.society.messages import Alert, Link, Roster, Truth
-from peerwatch.society.topics import topic_of
-from peerwatch.viewer import live, overview
-from peerwatch.viewer.frame import Frames
+from peerwatch.viewer import live
 from peerwatch.viewer.live import Listener
 from peerwatch.wire import pack
 from tests.viewer.runs import frames, messages

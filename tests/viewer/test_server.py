@@ -7,7 +7,7 @@ import pytest
 from aiohttp.test_utils import TestClient, TestServer
 from yarl import URL
 
-from peerwatch.viewer.replay import Replay
+from peerwatch.viewer.playback import Playback
 from peerwatch.viewer.server import application
 from tests.support import peerwatch
 from tests.viewer.runs import messages, record, recording
@@ -17,7 +17,7 @@ from tests.viewer.runs import messages, record, recording
 async def client(tmp_path):
     shutil.copy(recording("hog-chain"), tmp_path / "run.mcap")
     (tmp_path / "keys.json").write_text("{}")
-    replay = Replay(tmp_path)
+    replay = Playback(tmp_path)
     async with TestClient(TestServer(application(replay.look, "127.0.0.1"))) as opened:
         yield opened
     replay.close()
@@ -42,7 +42,7 @@ async def test_odd_questions_get_plain_answers(client):
         assert (await client.get(f"/api/frames?{query}")).status == 400
     assert await (await client.get("/api/frames?period=99")).json() == []
     [frame] = await (await client.get("/api/frames?period=1&monitor=%2B&target=a/b")).json()
-    assert (frame["outlook"], frame["inquiries"], len(frame["robots"])) == (None, [], 5)
+    assert (frame["visibility"], frame["reasonings"], len(frame["robots"])) == (None, [], 5)
 
 
 async def test_a_run_that_replaces_the_recording_is_picked_up(client, tmp_path):

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from peerwatch.audit.replay import Replay
 from peerwatch.audit.timers import Violation
-from peerwatch.detection.reasons import natural
+from peerwatch.messages.models import Report
+from peerwatch.model.vocabulary import natural
 from peerwatch.results.folder import FORMAT, write_json
-from peerwatch.society.messages import Report
 
 _MOST_NAMED = 6
 
@@ -38,12 +38,12 @@ def sentence(replay: Replay, violation: Violation) -> str:
     start, end = seconds(violation.start), seconds(violation.end)
     when = f"at {start} s" if start == end else f"from {start} to {end} s"
     clause = next(clause for clause in replay.clauses if clause.name == violation.rule)
-    told = f"vehicle {violation.id} {replay.code.reason(clause)}, {when}"
+    told = f"vehicle {violation.id} {replay.rules.reason(clause)}, {when}"
     if not (names := sorted(violation.witnesses, key=natural)):
         return told
     if len(names) > _MOST_NAMED:
         names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1} more"]
-    return f"{told}; seen by {replay.code.vocabulary.naming(names)}"
+    return f"{told}; seen by {replay.rules.vocabulary.naming(names)}"
 
 
 def seconds(time: float) -> str:
@@ -78,8 +78,8 @@ def write_summary(folder: Path, replay: Replay, violations: Sequence[Violation],
         "recording": replay.traffic.name,
         "vehicles": len(tracks.ends),
         "samples": tracks.count,
-        "rules": replay.code.book.name,
-        "parameters": replay.code.parameters.model_dump(mode="json"),
+        "rules": replay.rules.book.name,
+        "parameters": replay.rules.parameters.model_dump(mode="json"),
         "seed": equipment.seed,
         "range": equipment.sensing_range,
         "radio": equipment.radio_range,

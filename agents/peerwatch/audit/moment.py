@@ -10,15 +10,15 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from peerwatch.audit.blanks import Blanks, Survey
-from peerwatch.audit.code import Clause, Code
-from peerwatch.audit.lanes import EDGE, Lane
-from peerwatch.audit.road import Place, Road
-from peerwatch.audit.tracks import Sample
-from peerwatch.model.figures import Block, Slab, body
+from peerwatch.audit.coverage import Survey, Unrecorded
+from peerwatch.geometry.figures import Block, Slab, body
+from peerwatch.maps.lanes import EDGE, Lane
+from peerwatch.maps.road import Place, Road
+from peerwatch.model.rule_set import Clause, RuleSet
 from peerwatch.model.rules import Vehicle
 from peerwatch.model.state import turn_between
 from peerwatch.model.vectors import members
+from peerwatch.readers.tracks import Sample
 
 _LEVEL = 0.02  # metres
 _ASKEW = math.pi / 3  # a vehicle at more of an angle to a lane is crossing it, not driving in it
@@ -37,8 +37,8 @@ class Target(NamedTuple):
 class Stretch:
     """One region of one target."""
 
-    def __init__(self, lane: Lane | None, start: float, end: float, blanks: Blanks) -> None:
-        self._lane, self._start, self._end, self._blanks = lane, start, end, blanks
+    def __init__(self, lane: Lane | None, start: float, end: float, unrecorded: Unrecorded) -> None:
+        self._lane, self._start, self._end, self._unrecorded = lane, start, end, unrecorded
         self.inside: list[str] = []
         """Who is surely in it."""
         self.touching: list[str] = []
@@ -50,7 +50,7 @@ class Stretch:
         return (
             self._lane is not None
             and self._end - self._start > 10 * EDGE
-            and not self._blanks.touch(self._lane, self._start, self._end)
+            and not self._unrecorded.touch(self._lane, self._start, self._end)
         )
 
     @cached_property
@@ -76,9 +76,9 @@ class Moment:
     """Positions are in the road's frame. `before` is the moment one period earlier, if there is one."""
 
     def __init__(
-        self, step: int, samples: Sequence[Sample], road: Road, survey: Survey, code: Code, before: "Moment | None"
+        self, step: int, samples: Sequence[Sample], road: Road, survey: Survey, rules: RuleSet, before: "Moment | None"
     ) -> None:
-        self.step, self.time, self.code = step, samples[0].time, code
+        self.step, self.time, self.rules = step, samples[0].time, rules
         self.bodies: dict[str, Slab] = {}
         self.speeds = {sample.id: abs(sample.speed or 0.0) for sample in samples}
         self.targets: dict[str, Target] = {}
@@ -91,17 +91,17 @@ class Moment:
             self._add(sample, x, y, road.angle, places, before.targets if before else {})
         for row in self._occupants.values():
             row.sort()
-        self._blanks = survey.at(self.time, self._occupants)
+        self._unrecorded = survey.at(self.time, self._occupants)
 
     def stretch(self, name: str, region: int) -> Stretch:
         if (found := self._stretches.get((name, region))) is not None:
             return found
         target = self.targets[name]
-        strip = self.code.strip(region, target.facts)
+        strip = self.rules.strip(region, target.facts)
         lane = target.place.section.beside.get(strip.lane)
         s = lane.project(*self.bodies[name][:2]) if lane and strip.lane else target.place.s
         start, end = s - strip.behind, s + strip.ahead
-        found = self._stretches[name, region] = Stretch(lane, start, end, self._blanks)
+        found = self._stretches[name, region] = Stretch(lane, start, end, self._unrecorded)
         if lane and (row := self._occupants.get(lane)):
             for along, other in row[bisect_left(row, (start - EDGE,)) : bisect_left(row, (end + EDGE,))]:
                 if other != name:
@@ -126,14 +126,14 @@ class Moment:
         """Whether the rule's conditions hold for all that somebody knows who did not see the target a period ago."""
         target = self.targets[name]
         return all(
-            clause.event.allows(self.code.conditions(target.facts._replace(lane_change=change)))
+            clause.event.allows(self.rules.conditions(target.facts._replace(lane_change=change)))
             for change in (0, -1, 1)
         )
 
     def _add(
         self, sample: Sample, x: float, y: float, turn: float, places: list[Place], earlier: Mapping[str, Target]
     ) -> None:
-        name, usual = sample.id, self.code.parameters
+        name, usual = sample.id, self.rules.parameters
         for place in places:
             if place.outside <= EDGE:
                 self._occupants.setdefault(place.section.lane, []).append((place.s, name))
@@ -148,7 +148,7 @@ class Moment:
             return
         facts = Vehicle(abs(sample.speed), length, width, own.section.rank, own.section.limit)
         change = _lane_change(was, own) if was else None
-        conditions = self.code.conditions(facts._replace(lane_change=change) if change else facts)
+        conditions = self.rules.conditions(facts._replace(lane_change=change) if change else facts)
         self.targets[name] = Target(own, facts, change, conditions)
 
 

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from hashlib import blake2b
 from typing import NamedTuple
 
-from peerwatch.audit.blanks import Survey
-from peerwatch.audit.code import Code
+from peerwatch.audit.coverage import Survey
+from peerwatch.audit.ledgers import AllSeeing, Alone, Together
 from peerwatch.audit.moment import Moment
-from peerwatch.audit.panels import AllSeeing, Alone, Together
-from peerwatch.audit.readers.traffic import Traffic
+from peerwatch.audit.sight_model import SightModel
 from peerwatch.audit.timers import Docket, Violation
-from peerwatch.audit.witnesses import Witnesses
+from peerwatch.model.rule_set import RuleSet
+from peerwatch.readers.traffic import Traffic
 
 
 class Equipment(NamedTuple):
@@ -41,9 +41,9 @@ class Hearing(NamedTuple):
 
 
 class Replay:
-    def __init__(self, traffic: Traffic, code: Code, equipment: Equipment) -> None:
-        self.traffic, self.code, self.equipment = traffic, code, equipment
-        self.clauses = [clause for clause in code.clauses if traffic.road.has_limit or not clause.rule.needs_limit]
+    def __init__(self, traffic: Traffic, rules: RuleSet, equipment: Equipment) -> None:
+        self.traffic, self.rules, self.equipment = traffic, rules, equipment
+        self.clauses = [clause for clause in rules.clauses if traffic.road.has_limit or not clause.rule.needs_limit]
         # One order for all shares, so that a larger share only adds vehicles.
         order = sorted(traffic.tracks.ends, key=lambda name: blake2b(f"{equipment.seed}/{name}".encode()).digest())
         self.shares = [
@@ -57,7 +57,7 @@ class Replay:
         self.notices = [*traffic.notices]
         self.notices += [
             f"{clause.name} is skipped: no speed limit is known; give one with --speed-limit"
-            for clause in code.clauses
+            for clause in rules.clauses
             if clause not in self.clauses
         ]
         if traffic.coverage == "tracked" and self._survey.broken_tracks:
@@ -70,14 +70,14 @@ class Replay:
         """To be gone through once. `docket.close()` then gives the last violations."""
         tracks, equipment = self.traffic.tracks, self.equipment
         memory = max((clause.within for clause in self.clauses), default=0.0)
-        recent: deque[Witnesses] = deque()
+        recent: deque[SightModel] = deque()
         for samples in tracks.frames():
             steps = tracks.steps(recent[-1].moment.time, samples[0].time) if recent else 0
             step, before = recent[-1].moment.step + steps if recent else 0, recent[-1] if steps == 1 else None
             moment = Moment(
-                step, samples, self.traffic.road, self._survey, self.code, before.moment if before else None
+                step, samples, self.traffic.road, self._survey, self.rules, before.moment if before else None
             )
-            witnesses = Witnesses(moment, equipment.sensing_range, before)
+            witnesses = SightModel(moment, equipment.sensing_range, before)
             recent.append(witnesses)
             while moment.time - recent[0].moment.time > memory:
                 recent.popleft().before = None  # or each moment would keep all the earlier ones alive

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from peerwatch.audit.chronicle import RUN, Chronicle
 from peerwatch.audit.findings import write_summary, write_violations
 from peerwatch.audit.replay import Replay
+from peerwatch.audit.run_messages import RunMessages
 from peerwatch.audit.timers import Violation
 from peerwatch.errors import RunError
+from peerwatch.messages.models import AUDIT
 from peerwatch.results.recorder import Recorder
 from peerwatch.results.recording import FILE_NAME
 
@@ -27,17 +28,17 @@ def run(
             show(violation)
 
     with ExitStack() as files:
-        chronicle = None
+        run_messages = None
         if folder:
             _write(folder, lambda: write_violations(folder, (), start=True))
-            chronicle = Chronicle(replay, files.enter_context(Recorder(folder / FILE_NAME, RUN)))
+            run_messages = RunMessages(replay, files.enter_context(Recorder(folder / FILE_NAME, AUDIT)))
         for hearing in replay.hearings():
-            if chronicle:
-                chronicle.tell(hearing)
+            if run_messages:
+                run_messages.tell(hearing)
             enter(hearing.over)
         enter(replay.docket.close())
-        if folder and chronicle:
-            report = chronicle.close()
+        if folder and run_messages:
+            report = run_messages.close()
             _write(folder, lambda: write_summary(folder, replay, found, report))
     return found
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from peerwatch.audit.code import Clause
-from peerwatch.audit.panels import Panel, Proof
+from peerwatch.audit.ledgers import Panel, Proof
+from peerwatch.model.rule_set import Clause
 
 
 class Timer(NamedTuple):
@@ -85,7 +85,7 @@ class Docket:
             then = window[first].moment
             if now.time - then.time > clause.within or target not in then.targets:
                 break
-            if clause.rule.change(then.targets[target].facts, now.targets[target].facts, now.code.parameters):
+            if clause.rule.change(then.targets[target].facts, now.targets[target].facts, now.rules.parameters):
                 timers: Timers = {}
                 for index in range(first, len(window)):
                     if not (timers := _advance(timers, window[index], target, clause)):

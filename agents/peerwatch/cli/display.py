@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self
 
 from peerwatch.cli import narration
 from peerwatch.cli.narration import counted
-from peerwatch.society.messages import Actual, Alert, Message, Report, Roster, Settings, Truth, Verdicts
+from peerwatch.messages.models import Actual, Alert, Message, Report, Roster, Settings, Truth, Verdicts
 from peerwatch.textfiles import printable
 
 if TYPE_CHECKING:

@@ -9,13 +9,14 @@ import os
 import sys
 from pathlib import Path
 
+from peerwatch.brokers import accounts
+from peerwatch.brokers.access import Access
+from peerwatch.brokers.address import Address
 from peerwatch.errors import InputError, PeerwatchError, RunError
-from peerwatch.fleet import accounts, running
-from peerwatch.fleet.access import Access
-from peerwatch.fleet.address import Address
-from peerwatch.fleet.connection import Connection
-from peerwatch.society import topics
-from peerwatch.society.messages import Roster
+from peerwatch.fleet import event_loop
+from peerwatch.messages import topics
+from peerwatch.messages.models import Roster
+from peerwatch.mqtt.connection import Connection
 from peerwatch.wire import unpack
 
 _PATIENCE = 5.0  # seconds; the world repeats its roster several times in that
@@ -44,7 +45,7 @@ def main() -> None:
         access = Access.to(Address.parse(os.environ["PEERWATCH_BROKER"], ca), os.environ.get("PEERWATCH_FLEET"), folder)
         if not (held := [account for account in accounts.passwords(folder) if account.fleet == access.fleet]):
             raise InputError(f"{folder}: holds no account of {access}")
-        running.run(_check(access, held))
+        event_loop.run(_check(access, held))
     except KeyError as name:
         sys.exit(f"unhealthy: {name} is not set")
     except PeerwatchError as error:

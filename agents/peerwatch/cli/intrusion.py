@@ -4,17 +4,16 @@ import asyncio
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from peerwatch.brokers.access import Access
 from peerwatch.cli import parts
 from peerwatch.errors import InputError
-from peerwatch.fleet import discovery, running
-from peerwatch.fleet.access import Access
+from peerwatch.fleet import discovery, event_loop
 from peerwatch.fleet.guests import guest_ids, guest_profile
-from peerwatch.fleet.observer import roster_of
-from peerwatch.model.driver import Attack
 from peerwatch.model.protocol import Protocol
+from peerwatch.mqtt.observer import roster_of
 from peerwatch.protocols.loader import is_file, load_protocol
-from peerwatch.society.tables import Lie
-from peerwatch.society.validation import at, validate
+from peerwatch.scenario.toml_schema import Attack, Lie
+from peerwatch.scenario.validation import at, validate
 
 _HOGGED = "right"
 
@@ -54,7 +53,7 @@ async def intrude(access: Access, wish: Wish, periods: int | None, until_convict
     if not names:
         raise InputError(f"{access.credentials}: holds no account for a guest; name another robot's with --id")
     asking = asyncio.create_task(roster_of(access, names[0]))
-    with running.on_signals(asking.cancel):
+    with event_loop.on_signals(asking.cancel):
         try:
             roster = await asking
         except asyncio.CancelledError:

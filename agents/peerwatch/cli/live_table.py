@@ -11,8 +11,8 @@ from rich.table import Table
 from rich.text import Text
 
 from peerwatch.cli.narration import role
-from peerwatch.detection.reasons import natural
-from peerwatch.society.messages import Actual, Report, Settings, Truth, Verdicts
+from peerwatch.messages.models import Actual, Report, Settings, Truth, Verdicts
+from peerwatch.model.vocabulary import natural
 from peerwatch.textfiles import printable
 
 _STYLES = {"cooperative": "green", "uncertain": "yellow", "uncooperative": "red"}

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
-from peerwatch.detection.reasons import listed, natural
-from peerwatch.society.messages import Actual, Alert, Finding, Report, Settings, Verdicts
+from peerwatch.messages.models import Actual, Alert, Finding, Report, Settings, Verdicts
+from peerwatch.model.vocabulary import listed, natural
 from peerwatch.textfiles import printable
 
 _MOST_NAMED = 12

@@ -8,10 +8,10 @@ import typer
 from peerwatch.errors import InputError
 
 if TYPE_CHECKING:
-    from peerwatch.fleet.access import Access
-    from peerwatch.society.scenario import Scenario
+    from peerwatch.brokers.access import Access
+    from peerwatch.scenario.scenario import Scenario
 
-DEADLINE = 10.0  # as `society.host` has it, which is too slow to import for `--help`
+DEADLINE = 10.0  # as `simulation.host` has it, which is too slow to import for `--help`
 _SCENARIO = "A TOML file, or the name of a shipped scenario."
 ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help=_SCENARIO)]
 SharedScenario = Annotated[str, typer.Argument(metavar="SCENARIO", envvar="PEERWATCH_SCENARIO", help=_SCENARIO)]
@@ -47,8 +47,8 @@ def access_from(broker: str | None, fleet: str | None, credentials: Path | None,
 
 def access_to(broker: str | None, fleet: str | None, credentials: Path | None, ca: Path | None) -> "Access":
     """For a part of a fleet, which needs a broker to be named. Raises InputError."""
-    from peerwatch.fleet.access import Access
-    from peerwatch.fleet.address import Address
+    from peerwatch.brokers.access import Access
+    from peerwatch.brokers.address import Address
 
     if not broker:
         raise InputError("name the broker with --broker mqtt://HOST:PORT; `peerwatch broker` starts one")
@@ -58,8 +58,8 @@ def access_to(broker: str | None, fleet: str | None, credentials: Path | None, c
 def scenario_from(name: str, seed: int | None = None, periods: int | None = None) -> "Scenario":
     """Loads a scenario, and prints its warnings."""
     from peerwatch.protocols.loader import blaming_protocols
-    from peerwatch.society.advice import warnings
-    from peerwatch.society.scenario_file import load_scenario
+    from peerwatch.scenario.advice import warnings
+    from peerwatch.scenario.scenario_file import load_scenario
 
     overrides = {key: value for key, value in (("seed", seed), ("periods", periods)) if value is not None}
     with blaming_protocols():

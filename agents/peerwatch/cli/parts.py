@@ -5,22 +5,22 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
+from peerwatch.brokers.access import Access
 from peerwatch.cli.display import Display, say
 from peerwatch.cli.narration import counted, log_line
 from peerwatch.cli.runs import describe
-from peerwatch.detection.reasons import listed
 from peerwatch.errors import pick
-from peerwatch.fleet import running
-from peerwatch.fleet.access import Access
+from peerwatch.fleet import event_loop
 from peerwatch.fleet.children import Child
 from peerwatch.fleet.robot_loop import RobotLoop
 from peerwatch.fleet.world_loop import Plan, WorldLoop
+from peerwatch.messages.models import Alert, Message, Motion, Roster
 from peerwatch.model.protocol import Protocol
+from peerwatch.model.vocabulary import listed
 from peerwatch.protocols.loader import blaming_protocols
-from peerwatch.society.messages import Alert, Message, Motion, Roster
-from peerwatch.society.robot import Robot
-from peerwatch.society.scenario import Profile, Scenario
-from peerwatch.society.validation import at
+from peerwatch.scenario.scenario import Profile, Scenario
+from peerwatch.scenario.validation import at
+from peerwatch.simulation.robot import Robot
 from peerwatch.textfiles import printable
 
 _REMIND_EVERY = 10.0  # seconds between lines that say what is being waited for
@@ -45,7 +45,7 @@ async def world(plan: Plan) -> None:
                 display.say(f"waiting for {listed(missing[:_MOST_MISSING])}{more} to join")
                 await asyncio.sleep(_REMIND_EVERY)
 
-        with running.on_signals(loop.stop):
+        with event_loop.on_signals(loop.stop):
             async with loop.open():
                 display.say(f"{describe(plan.scenario)}; the world of {plan.access} is open for them to join")
                 naming = asyncio.create_task(name_the_missing())
@@ -68,7 +68,7 @@ async def crew(scenario: Scenario, profiles: Sequence[Profile], access: Access) 
             say(log_line(message, noun))
 
     stop = asyncio.Event()
-    with running.on_signals(stop.set):
+    with event_loop.on_signals(stop.set):
         children = {profile.id: Child.robot(scenario, profile, access, log) for profile in profiles}
         say(printable(f"{scenario.name}: started {counted(len(children), noun)}, one process each, for {access}"))
         stopping = asyncio.create_task(stop.wait())
@@ -124,7 +124,7 @@ async def robot(
     with blaming_protocols():
         loop = RobotLoop(me, access, tell)
         asyncio.get_running_loop().call_later(_REMIND_EVERY / 2, explain)
-        with running.on_signals(loop.stop):
+        with event_loop.on_signals(loop.stop):
             await loop.run()
     outcome = "" if found else ", and was not convicted"
     say(printable(f"{name} drove {counted(driven, 'period')}{outcome}" if since >= 0 else f"{name} never joined"))

@@ -8,10 +8,10 @@ from time import monotonic, sleep
 from typing import TYPE_CHECKING
 
 from peerwatch.cli.narration import counted
-from peerwatch.fleet import running
-from peerwatch.results.simulation import local_run
-from peerwatch.society.host import Sink
-from peerwatch.society.scenario import Scenario
+from peerwatch.fleet import event_loop
+from peerwatch.results.simulate import local_run
+from peerwatch.scenario.scenario import Scenario
+from peerwatch.simulation.host import Sink
 
 if TYPE_CHECKING:
     from peerwatch.fleet.supervisor import Fleet
@@ -29,7 +29,7 @@ def in_process(
 ) -> bool:
     """`begun` is told what has started. Returns whether it was stopped."""
     stops: list[None] = []
-    with running.on_signals(lambda: stops.append(None)), local_run(scenario, out, overwrite, sink) as run:
+    with event_loop.on_signals(lambda: stops.append(None)), local_run(scenario, out, overwrite, sink) as run:
         begun(f"{describe(scenario)}, in this process")
         due = monotonic()
         while not run.host.has_ended:
@@ -61,6 +61,6 @@ async def over_mqtt(fleet: "Fleet", begun: Callable[[str], None]) -> bool:
             task.cancel()
 
     task = asyncio.create_task(supervise())
-    with running.on_signals(stop), suppress(asyncio.CancelledError):
+    with event_loop.on_signals(stop), suppress(asyncio.CancelledError):
         await task
     return stopped

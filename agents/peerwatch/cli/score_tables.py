@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from peerwatch.results.evaluation.bounds import Decoder
-from peerwatch.results.evaluation.plan import Setting, captions, label
-from peerwatch.results.evaluation.scores import Estimate, Scores
+from peerwatch.evaluation.bounds import Decoder
+from peerwatch.evaluation.plan import Setting, captions, label
+from peerwatch.evaluation.scores import Estimate, Scores
 
 _UNITS = {"position": "m", "heading": "rad", "speed": "m/s"}
 

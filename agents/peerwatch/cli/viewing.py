@@ -10,14 +10,14 @@ from pathlib import Path
 from socket import socket
 from typing import NoReturn
 
+from peerwatch.brokers.access import Access
 from peerwatch.errors import PeerwatchError
-from peerwatch.fleet import running
-from peerwatch.fleet.access import Access
-from peerwatch.fleet.observer import observe
-from peerwatch.fleet.pulse import ROSTER
+from peerwatch.fleet import event_loop
+from peerwatch.mqtt.heartbeat import ROSTER
+from peerwatch.mqtt.observer import observe
 from peerwatch.results.recording import Recording
 from peerwatch.viewer.live import Listener
-from peerwatch.viewer.replay import Replay
+from peerwatch.viewer.playback import Playback
 from peerwatch.viewer.server import listen, serving
 
 LOOPBACK = "127.0.0.1"
@@ -41,14 +41,14 @@ def beside(source: Run, port: int | None = None, host: str = LOOPBACK) -> Iterat
 
     def serve() -> None:
         try:
-            running.run(_serve(source, listener, host, stop))
+            event_loop.run(_serve(source, listener, host, stop))
             ended.set_result(None)
         except BaseException as error:
             ended.set_exception(error)
 
     def linger() -> None:
         signalled: list[bool] = []
-        with running.on_signals(lambda: signalled.append(True)):
+        with event_loop.on_signals(lambda: signalled.append(True)):
             print("Press Ctrl-C to close the viewer.", file=sys.stderr)
             while not signalled and thread.is_alive():
                 thread.join(0.1)
@@ -68,7 +68,7 @@ def beside(source: Run, port: int | None = None, host: str = LOOPBACK) -> Iterat
 
 async def _serve(source: Run, listener: socket, host: str, stop: Future[None]) -> None:
     if isinstance(source, Path | Recording):
-        with closing(Replay(source)) as replay:
+        with closing(Playback(source)) as replay:
             async with serving(replay.look, listener, host):
                 await asyncio.wrap_future(stop)
         return

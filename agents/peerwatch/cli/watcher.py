@@ -7,14 +7,14 @@ from contextlib import aclosing, suppress
 from pathlib import Path
 from typing import Self
 
-from peerwatch.cli import traffic_text
-from peerwatch.cli.traffic import Filter, Heard, Summary
-from peerwatch.fleet import running
-from peerwatch.fleet.access import Access
-from peerwatch.fleet.observer import observe
+from peerwatch.brokers.access import Access
+from peerwatch.cli import watch_text
+from peerwatch.cli.watch_filter import Filter, Heard, Summary
+from peerwatch.fleet import event_loop
+from peerwatch.messages.models import Roster
+from peerwatch.messages.topics import Raw
+from peerwatch.mqtt.observer import observe
 from peerwatch.results.recording import Recording
-from peerwatch.society.messages import Roster
-from peerwatch.society.topics import Raw
 
 
 class Watcher:
@@ -33,13 +33,13 @@ class Watcher:
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         if self._summary:
             rows = self._summary.rows()
-            for line in map(json.dumps, rows) if self._as_json else traffic_text.table(rows):
+            for line in map(json.dumps, rows) if self._as_json else watch_text.table(rows):
                 print(line)
         if not self._passed and failure is None:
             print("No message passed the filters.", file=sys.stderr)
 
     def replay(self, path: Path) -> None:
-        with Recording(path) as recording, running.on_signals(self._stop):
+        with Recording(path) as recording, event_loop.on_signals(self._stop):
             for raw in recording.messages():
                 self._take(raw)
                 if self._stopped:
@@ -48,11 +48,11 @@ class Watcher:
     def follow(self, access: Access) -> None:
         """Until the run ends, or a signal comes."""
         print(f"Watching {access}; Ctrl-C stops{' and sums up' if self._summary else ''}", file=sys.stderr)
-        running.run(self._follow(access))
+        event_loop.run(self._follow(access))
 
     async def _follow(self, access: Access) -> None:
         listening = asyncio.create_task(self._listen(access))
-        with running.on_signals(listening.cancel), suppress(asyncio.CancelledError):
+        with event_loop.on_signals(listening.cancel), suppress(asyncio.CancelledError):
             await listening
 
     async def _listen(self, access: Access) -> None:
@@ -77,8 +77,8 @@ class Watcher:
             print(json.dumps(heard.as_json()))
         else:
             if not self._passed:
-                print(traffic_text.HEADING)
-            print(traffic_text.line(heard, self._wanted.targets, self._regions))
+                print(watch_text.HEADING)
+            print(watch_text.line(heard, self._wanted.targets, self._regions))
         self._passed += 1
         if self._passed == self._count:
             self._stop()

@@ -7,9 +7,9 @@ import shapely
 from shapely.errors import GEOSException
 from shapely.geometry.base import BaseGeometry
 
-from peerwatch.detection.areas import LEAST_AREA, intersection, polygonal
 from peerwatch.detection.ledger import Case
 from peerwatch.detection.sighting import Sighting
+from peerwatch.geometry.areas import LEAST_AREA, intersection, polygonal
 from peerwatch.model import vectors
 
 # m². Drivers read their regions with no margin like detection's, so somebody can stand in a sliver between two

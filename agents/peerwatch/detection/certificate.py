@@ -7,9 +7,9 @@ from pydantic import BeforeValidator, Field, PlainSerializer
 
 from peerwatch.detection.evidence import Piece
 from peerwatch.detection.ledger import Case, Ledger, pieces_about
-from peerwatch.detection.reasons import Vocabulary, listed
 from peerwatch.detection.testimony import Signed, Testimony, read
 from peerwatch.errors import BadMessage, PeerwatchError
+from peerwatch.model.vocabulary import Vocabulary, listed
 from peerwatch.wire import Count, Packed, RobotId
 
 MAX_TOLERATE = 4  # a verdict tries every way of leaving this many witnesses out

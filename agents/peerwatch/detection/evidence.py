@@ -4,7 +4,7 @@ from functools import lru_cache
 from operator import or_
 from typing import Literal, NamedTuple
 
-from peerwatch.detection.areas import Possible, is_empty
+from peerwatch.geometry.areas import Possible, is_empty
 from peerwatch.model import vectors
 
 Verdict = Literal["cooperative", "uncertain", "uncooperative"]

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from peerwatch.detection.areas import EMPTY, MAX_WKB, NOWHERE, WHOLE, Area, Possible
 from peerwatch.detection.evidence import Evidence, Piece
 from peerwatch.detection.sight import Sight
 from peerwatch.detection.sighting import Belief, Sighting, Subject, Survivor, believe, sighting
+from peerwatch.geometry.areas import EMPTY, MAX_WKB, NOWHERE, WHOLE, Area, Possible
 from peerwatch.model import vectors
 from peerwatch.model.state import Margins, State
 

@@ -1,43 +1,16 @@
 """Why a target was found uncooperative: as data, and as a sentence."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from itertools import combinations
-from typing import Any
 
-from peerwatch.detection.areas import EMPTY
 from peerwatch.detection.evidence import Piece
 from peerwatch.detection.ledger import pooled
 from peerwatch.detection.testimony import Lane, Modes, Vector
+from peerwatch.geometry.areas import EMPTY
 from peerwatch.model import vectors
-from peerwatch.model.protocol import Protocol
+from peerwatch.model.vocabulary import Vocabulary, listed, natural
 from peerwatch.wire import Count, Packed, RobotId
-
-
-class Vocabulary(Packed):
-    """A protocol's names and phrases, so that a run can be put into words without the protocol's code."""
-
-    protocol: str
-    noun: str
-    regions: dict[str, str]
-    """Each region, in the order of its bit, with where it is."""
-    modes: dict[str, str]
-    """Each mode, in the order of its bit, with what a robot in it did."""
-    invariants: tuple[str, ...] = ()
-
-    @staticmethod
-    def of(protocol: Protocol[Any]) -> "Vocabulary":
-        return Vocabulary(
-            protocol=protocol.name,
-            noun=protocol.noun,
-            regions={name: region.where or f"in its {name} region" for name, region in protocol.regions.items()},
-            modes={name: mode.did or f"moved as in {name}" for name, mode in protocol.modes.items()},
-            invariants=tuple(protocol.invariants),
-        )
-
-    def naming(self, robots: Sequence[str]) -> str:
-        """ "car 2", or "cars 2, 3 and 4"."""
-        return f"{self.noun}{'' if len(robots) == 1 else 's'} {listed(robots)}"
 
 
 class Reason(Packed):
@@ -53,16 +26,6 @@ class Reason(Packed):
     cleared_by: tuple[RobotId, ...] = ()
     seen_by: tuple[RobotId, ...] = ()
     witnesses: tuple[RobotId, ...] = ()
-
-
-def natural(robot: str) -> tuple[int, str]:
-    """A sort key that puts "2" before "10"."""
-    return len(robot), robot
-
-
-def listed(words: Iterable[str], joint: str = "and") -> str:
-    *first, last = list(words) or ["nobody"]
-    return f"{', '.join(first)} {joint} {last}" if first else last
 
 
 def reason_for(pieces: Mapping[str, Piece]) -> Reason:

@@ -9,10 +9,10 @@ import shapely
 from shapely.errors import GEOSException
 from shapely.geometry.base import BaseGeometry
 
-from peerwatch.detection.areas import NOWHERE, Area
-from peerwatch.detection.convex import Plane, Points, clip, crossing, without
-from peerwatch.detection.shadows import Shadow, shadows_of
-from peerwatch.model.figures import Block, Figure, Slab, farthest
+from peerwatch.geometry.areas import NOWHERE, Area
+from peerwatch.geometry.convex import Plane, Points, clip, crossing, without
+from peerwatch.geometry.figures import Block, Figure, Slab, farthest
+from peerwatch.geometry.shadows import Shadow, shadows_of
 from peerwatch.model.state import EXACT, Margins
 
 DETECTION_MARGIN = 0.002  # wider than any area that counts as empty, so nobody can stand undetected in one
@@ -112,7 +112,7 @@ class Sight:
     def _shadows(self) -> list[Shadow] | None:
         found: list[Shadow] = []
         for x, y, heading, block in self._bodies:
-            if (cast := shadows_of(Slab(x - self.x, y - self.y, heading, block), self._noise)) is None:
+            if (cast := shadows_of(Slab(x - self.x, y - self.y, heading, block), *self._noise[:2])) is None:
                 return None
             found += cast
         return found

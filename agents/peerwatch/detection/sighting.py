@@ -9,12 +9,12 @@ from typing import NamedTuple
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from peerwatch.detection.areas import polygonal
+from peerwatch.geometry.areas import polygonal
+from peerwatch.geometry.figures import Figure, bounds
+from peerwatch.geometry.interval import EVERYTHING, Interval
 from peerwatch.model.automaton import Automaton, Move
 from peerwatch.model.conduct import Conduct
 from peerwatch.model.control import Control, Diverges, closed_loop
-from peerwatch.model.figures import Figure, bounds
-from peerwatch.model.interval import EVERYTHING, Interval
 from peerwatch.model.reach import ANYWHERE, Box
 from peerwatch.model.regions import Extent, lanes_within
 from peerwatch.model.state import EXACT, Margins, State, turn_between

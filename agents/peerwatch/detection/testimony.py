@@ -8,9 +8,9 @@ from nacl.exceptions import CryptoError
 from nacl.signing import SigningKey, VerifyKey
 from pydantic import Field
 
-from peerwatch.detection.areas import WHOLE, Area, Possible
 from peerwatch.detection.evidence import Evidence, Piece
 from peerwatch.errors import BadMessage
+from peerwatch.geometry.areas import WHOLE, Area, Possible
 from peerwatch.model import vectors
 from peerwatch.model.protocol import MAX_MODES
 from peerwatch.wire import Count, Packed, RobotId, assemble, pack, unpack

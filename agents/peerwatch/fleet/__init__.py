@@ -1,1 +1,1 @@
-"""The society as OS processes that talk over MQTT."""
+"""Processes and their loops."""

@@ -9,16 +9,16 @@ import re
 from pathlib import Path, PurePosixPath
 from typing import get_args
 
+from peerwatch.brokers import mosquitto
+from peerwatch.brokers.accounts import Account
+from peerwatch.brokers.listener import Listener
 from peerwatch.detection.certificate import Certificate, Keyring
 from peerwatch.detection.testimony import Statement
-from peerwatch.fleet import mosquitto
-from peerwatch.fleet.accounts import Account
 from peerwatch.fleet.json_schema import Json, schema_of
-from peerwatch.fleet.listener import Listener
+from peerwatch.messages.models import Message, Report
+from peerwatch.messages.topics import TOPICS, Role, Topic, prefix
 from peerwatch.results.folder import FORMAT
-from peerwatch.society.messages import Message, Report
-from peerwatch.society.tables import ScenarioTable
-from peerwatch.society.topics import TOPICS, Role, Topic, prefix
+from peerwatch.scenario.toml_schema import ScenarioTable
 
 _ON_THE_WIRE = (
     "On the wire this is a msgpack map, in which every base64url string of the schema is a msgpack bin. "

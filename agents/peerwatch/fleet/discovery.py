@@ -13,10 +13,10 @@ from pathlib import Path
 from platformdirs import user_state_path
 from pydantic import BaseModel, ValidationError
 
+from peerwatch.brokers.access import Access
+from peerwatch.brokers.accounts import write_private
 from peerwatch.errors import InputError, suggest
-from peerwatch.fleet.access import Access
-from peerwatch.fleet.accounts import write_private
-from peerwatch.society.scenario import Scenario
+from peerwatch.scenario.scenario import Scenario
 
 if sys.platform != "win32":
     import fcntl

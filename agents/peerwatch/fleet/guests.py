@@ -4,16 +4,15 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from peerwatch.brokers import accounts
+from peerwatch.brokers.access import Access
 from peerwatch.errors import InputError, pick
-from peerwatch.fleet import accounts
-from peerwatch.fleet.access import Access
-from peerwatch.model.driver import Attack
+from peerwatch.messages.models import Roster
 from peerwatch.model.protocol import Protocol
 from peerwatch.model.state import State
-from peerwatch.society.messages import Roster
-from peerwatch.society.scenario import Profile
-from peerwatch.society.tables import Lie
-from peerwatch.society.validation import at
+from peerwatch.scenario.scenario import Profile
+from peerwatch.scenario.toml_schema import Attack, Lie
+from peerwatch.scenario.validation import at
 from peerwatch.wire import is_id
 
 

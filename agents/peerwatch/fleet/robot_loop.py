@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import islice
 
+from peerwatch.brokers.access import Access
 from peerwatch.errors import BadMessage
-from peerwatch.fleet.access import Access
-from peerwatch.fleet.connection import Connection
-from peerwatch.fleet.pulse import ROSTER, Bell, Pulse
-from peerwatch.society.messages import Alert, Message, Motion
-from peerwatch.society.robot import Robot
-from peerwatch.society.topics import BY_MODEL, Raw, decode
+from peerwatch.messages.models import Alert, Message, Motion
+from peerwatch.messages.topics import BY_MODEL, Raw, decode
+from peerwatch.mqtt.connection import Connection
+from peerwatch.mqtt.heartbeat import ROSTER, Bell, Heartbeat
+from peerwatch.simulation.robot import Robot
 
 _ALERT = BY_MODEL[Alert].pattern
 _WAIT_FOR_WORLD = 60.0
@@ -24,8 +24,8 @@ class RobotLoop:
     def __init__(self, robot: Robot, access: Access, watcher: Callable[[Message], None] = lambda _: None) -> None:
         self._robot, self._watcher, self._bell = robot, watcher, Bell()
         self._connection = Connection(access, "robot", self._bell.ring, robot.profile.id)
-        self._pulse = Pulse(access, self._connection, _WAIT_FOR_WORLD)
-        self._heartbeat = b""
+        self._heartbeat = Heartbeat(access, self._connection, _WAIT_FOR_WORLD)
+        self._last_beat = b""
         self._asked = self._give_up = self._began = 0.0
         self._judging = self._session = -1
         self._junk: Iterator[Raw] = iter(())
@@ -40,21 +40,21 @@ class RobotLoop:
 
     async def run(self) -> None:
         """Until the run ends or the robot has left. Raises RunError, and InputError if the world refuses it."""
-        robot, bell, pulse = self._robot, self._bell, self._pulse
+        robot, bell, heartbeat = self._robot, self._bell, self._heartbeat
         async with self._connection as connection:
             while not (robot.roster and robot.roster.phase == "ended"):
                 self._ask()  # also when it has left unadmitted, since the world may hold its request to join
                 if robot.has_left or 0 < self._give_up < bell.now():
                     return
-                await bell.wait(bell.now() + (0 if self._flood() else pulse.beat / 2))
+                await bell.wait(bell.now() + (0 if self._flood() else heartbeat.beat / 2))
                 for topic, payload in connection.take():
                     self._hear(topic, payload)
-                await pulse.check()
+                await heartbeat.check()
                 if self._is_overdue():
                     connection.send(robot.expire())
 
     def _ask(self) -> None:
-        if self._bell.now() >= self._asked + self._pulse.beat and (request := self._robot.request()):
+        if self._bell.now() >= self._asked + self._heartbeat.beat and (request := self._robot.request()):
             self._asked = self._bell.now()
             self._connection.send([request])
 
@@ -66,11 +66,11 @@ class RobotLoop:
         elif topic != ROSTER:
             self._answer(robot.hear(topic, payload))
         else:
-            if payload != self._heartbeat:  # most are repeats, and a large roster is slow to read
-                self._heartbeat = payload
+            if payload != self._last_beat:  # most are repeats, and a large roster is slow to read
+                self._last_beat = payload
                 self._answer(robot.hear(topic, payload))
             if robot.roster:
-                self._pulse.heard(robot.roster.settings.deadline)
+                self._heartbeat.heard(robot.roster.settings.deadline)
                 if robot.roster is not known:
                     self._connection.members = robot.roster.members
                     self._watcher(robot.roster)
@@ -84,7 +84,7 @@ class RobotLoop:
 
     def _is_overdue(self) -> bool:
         """Later rounds have later deadlines, so that a neighbour which is itself waiting is not given up."""
-        robot, elapsed = self._robot, self._pulse.elapsed
+        robot, elapsed = self._robot, self._heartbeat.elapsed
         if robot.awaiting is None or robot.roster is None:
             return False
         (period, round), settings = robot.awaiting, robot.roster.settings

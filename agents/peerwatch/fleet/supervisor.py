@@ -9,21 +9,20 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
+from peerwatch.brokers.access import Access
+from peerwatch.brokers.address import Address
+from peerwatch.brokers.embedded import EmbeddedBroker
 from peerwatch.errors import InputError, RunError, suggest
-from peerwatch.fleet import nursery
-from peerwatch.fleet.access import Access
-from peerwatch.fleet.address import Address
-from peerwatch.fleet.broker import EmbeddedBroker
+from peerwatch.fleet import fork_server
 from peerwatch.fleet.children import Child
 from peerwatch.fleet.guests import guest_ids, guest_profile
 from peerwatch.fleet.world_loop import Plan
-from peerwatch.model.driver import Attack
+from peerwatch.messages.models import Finding, Member, Message, Report, Roster, Truth
 from peerwatch.results.folder import FORMAT, write_json
-from peerwatch.society.host import DEADLINE
-from peerwatch.society.messages import Finding, Member, Message, Report, Roster, Truth
-from peerwatch.society.scenario import Profile, Scenario
-from peerwatch.society.scenario_file import DEFAULT, load_scenario
-from peerwatch.society.tables import Lie
+from peerwatch.scenario.scenario import Profile, Scenario
+from peerwatch.scenario.scenario_file import DEFAULT, load_scenario
+from peerwatch.scenario.toml_schema import Attack, Lie
+from peerwatch.simulation.host import DEADLINE
 
 _GATHERING = 120.0  # seconds for all the robots to join
 _PLACING = 400  # periods for the world to find room for a guest
@@ -74,7 +73,7 @@ class Fleet:
         self._failure: BaseException | None = None
 
     async def __aenter__(self) -> Self:
-        nursery.warm_up()
+        fork_server.warm_up()
         async with AsyncExitStack() as stack:
             unique = f"run-{secrets.token_hex(4)}"
             if self._address is None:

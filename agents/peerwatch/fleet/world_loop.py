@@ -6,15 +6,15 @@ from contextlib import ExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from peerwatch.brokers.access import Access
 from peerwatch.errors import BadMessage, InputError, RunError
-from peerwatch.fleet.access import Access
-from peerwatch.fleet.connection import LONGEST_RETRY, Connection
-from peerwatch.fleet.pulse import ROSTER, SLOWEST_BEAT, Bell, beat_of
+from peerwatch.messages import topics
+from peerwatch.messages.models import Link, Message, Report, Roster
+from peerwatch.mqtt.connection import LONGEST_RETRY, Connection
+from peerwatch.mqtt.heartbeat import ROSTER, SLOWEST_BEAT, Bell, beat_of
 from peerwatch.results.folder import Results, prepare
-from peerwatch.society import topics
-from peerwatch.society.host import DEADLINE, Host, Sink
-from peerwatch.society.messages import Link, Message, Report, Roster
-from peerwatch.society.scenario import Scenario
+from peerwatch.scenario.scenario import Scenario
+from peerwatch.simulation.host import DEADLINE, Host, Sink
 from peerwatch.wire import pack, unpack
 
 _LAST_STEPS = 2.0  # seconds that a run which is stopped has to end in good order
@@ -121,7 +121,7 @@ class WorldLoop:
             for topic, payload in ear.connection.take():
                 if topic == ROSTER:
                     self._echo(ear, payload)
-                elif (message := host.gate.admit(topic, payload)) is not None:
+                elif (message := host.limit.admit(topic, payload)) is not None:
                     self._wire.send(host.receive(message))
 
     def _echo(self, ear: _Ear, payload: bytes) -> None:
@@ -143,7 +143,7 @@ class WorldLoop:
                 self._roster = host.world.roster, pack(host.world.roster)
             self._wire.send_raw(ROSTER, self._roster[1])
             if host.world.period < 0:
-                host.gate.renew()
+                host.limit.renew()
             elif now >= self._next_report:
                 self._next_report = now + _REPORT_EVERY
                 self._wire.send([host.report])

@@ -6,9 +6,9 @@ from itertools import product
 from typing import Any
 from weakref import WeakValueDictionary
 
+from peerwatch.geometry.figures import Figure, Slab, body
+from peerwatch.geometry.interval import outcomes
 from peerwatch.model.control import Control, advance
-from peerwatch.model.figures import Figure, Slab, body
-from peerwatch.model.interval import outcomes
 from peerwatch.model.protocol import Parameters, Protocol
 from peerwatch.model.reach import Box, reach
 from peerwatch.model.regions import Extent, lanes_within

@@ -4,8 +4,8 @@ import math
 from functools import reduce
 from typing import NamedTuple
 
+from peerwatch.geometry.interval import EVERYTHING, Interval, cos, outcomes, sin, span
 from peerwatch.model.control import Control, Law, Ramp, Term, closed_loop, decayed_time
-from peerwatch.model.interval import EVERYTHING, Interval, cos, outcomes, sin, span
 from peerwatch.model.state import Margins, State
 
 _LONGEST_STEP = 0.25

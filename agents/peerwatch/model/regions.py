@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from peerwatch.model.figures import Block, Figure, Slab, Wedge
-from peerwatch.model.interval import span
+from peerwatch.geometry.figures import Block, Figure, Slab, Wedge
+from peerwatch.geometry.interval import span
 from peerwatch.model.state import Margins, State
 
 

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from peerwatch.errors import InputError
+from peerwatch.geometry.figures import farthest
+from peerwatch.geometry.interval import outcomes
 from peerwatch.model.control import Control, Feedback, Ramp, advance
-from peerwatch.model.figures import farthest
-from peerwatch.model.interval import outcomes
 from peerwatch.model.protocol import Parameters, Protocol
 from peerwatch.model.reach import Box, reach
 from peerwatch.model.regions import Lanes, Shape

@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-MAX_COORDINATE = 1e8  # metres; beyond it a float no longer resolves the micrometre that edges are tested to
-
 
 class State(NamedTuple):
     """The body's centre in metres, its heading in radians and its speed in m/s."""

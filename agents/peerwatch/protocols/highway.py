@@ -2,8 +2,8 @@
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
+from peerwatch.geometry.interval import sinc
 from peerwatch.model.control import Control, Feedback, Ramp
-from peerwatch.model.interval import sinc
 from peerwatch.model.protocol import Mode, Parameters, Protocol, Region
 from peerwatch.model.regions import Lanes, Strip
 from peerwatch.model.state import Margins, Me

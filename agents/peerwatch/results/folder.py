@@ -8,10 +8,10 @@ from typing import Any, Self
 
 from peerwatch.detection.certificate import Key, Keyring
 from peerwatch.errors import InputError, RunError
+from peerwatch.messages.models import Alert, Link, Message, Report, Roster, Truth, Verdicts
 from peerwatch.results.recorder import Recorder
 from peerwatch.results.recording import FILE_NAME
-from peerwatch.society.messages import Alert, Link, Message, Report, Roster, Truth, Verdicts
-from peerwatch.society.scenario import Scenario
+from peerwatch.scenario.scenario import Scenario
 
 FORMAT = 1
 _CERTIFICATES = "certificates"

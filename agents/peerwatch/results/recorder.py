@@ -12,11 +12,11 @@ import msgpack
 from mcap.opcode import Opcode
 
 from peerwatch.errors import RunError
+from peerwatch.messages import topics
+from peerwatch.messages.models import Alert, Link, Message, Motion, Report, Roster, Truth, Verdicts, View
 from peerwatch.results.container import MESSAGE, MESSAGE_FIELDS, Writer
 from peerwatch.results.recording import FORMAT, NAME, Digest, checksum
 from peerwatch.results.timeline import Change, Tally
-from peerwatch.society import topics
-from peerwatch.society.messages import Alert, Link, Message, Motion, Report, Roster, Truth, Verdicts, View
 from peerwatch.wire import pack
 
 MAX_CHANNELS = 65_000  # ids have 16 bits; later topics share one channel a kind, such as link/+/+

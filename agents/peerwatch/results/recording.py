@@ -14,11 +14,11 @@ from mcap.opcode import Opcode
 from pydantic import Field
 
 from peerwatch.errors import BadMessage, InputError
+from peerwatch.messages import topics
+from peerwatch.messages.models import Alert, Message, Report, Roster
+from peerwatch.messages.topics import Raw
 from peerwatch.results.container import DIGEST, Damaged, Reader, Record
 from peerwatch.results.timeline import Mark, Timeline
-from peerwatch.society import topics
-from peerwatch.society.messages import Alert, Message, Report, Roster
-from peerwatch.society.topics import Raw
 from peerwatch.wire import Count, Packed, RobotId, unpack
 
 FORMAT = "1"

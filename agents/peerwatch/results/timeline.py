@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterable
 from enum import IntEnum
 
-from peerwatch.society.messages import Alert, Truth, Verdicts
+from peerwatch.messages.models import Alert, Truth, Verdicts
 
 
 class Mark(IntEnum):

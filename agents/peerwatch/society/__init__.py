@@ -1,1 +1,1 @@
-"""Robots and their world as objects that take messages and return messages."""
+"""Only an earlier path of the topic table."""

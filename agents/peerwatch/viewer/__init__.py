@@ -1,1 +1,1 @@
-"""The web page, its server, and figures."""
+"""The web page and its server."""

@@ -8,10 +8,10 @@ from typing import Literal
 import msgpack
 import zstandard
 
+from peerwatch.messages.models import Alert, Finding, Link, Message, Report, Roster, Truth, Verdicts, View
+from peerwatch.messages.rate_limit import RateLimit
+from peerwatch.messages.topics import Raw, topic_of
 from peerwatch.results.timeline import Tally, Timeline
-from peerwatch.society.gate import Gate
-from peerwatch.society.messages import Alert, Finding, Link, Message, Report, Roster, Truth, Verdicts, View
-from peerwatch.society.topics import Raw, topic_of
 from peerwatch.wire import pack
 
 MAX_BYTES = 128 << 20  # for closed periods, compressed; and as much again for the links of those still open
@@ -111,18 +111,18 @@ class Listener:
 
     def __init__(self) -> None:
         self.source: Live | None = None
-        self._gate = Gate(Counter())
+        self._limit = RateLimit(Counter())
         self._heard = 0.0
 
     def hear(self, topic: str, payload: bytes) -> None:
         """Takes bytes from the wire, on a topic without the fleet's prefix."""
-        if not topic.startswith("motion/") and (message := self._gate.admit(topic, payload)) is not None:
+        if not topic.startswith("motion/") and (message := self._limit.admit(topic, payload)) is not None:
             self.take(message, payload)
 
     def take(self, message: Message, payload: bytes | None = None) -> None:
         if isinstance(message, Roster | Truth):
             self._heard = time.monotonic()
-            self._gate.renew()
+            self._limit.renew()
         if isinstance(message, Roster) and (
             self.source is None or self.source.roster().settings.run != message.settings.run
         ):

@@ -16,10 +16,10 @@ from aiohttp import web
 from shapely.geometry.base import BaseGeometry
 
 from peerwatch.errors import InputError, RunError
-from peerwatch.viewer import overview
-from peerwatch.viewer.frame import Frame, Frames
+from peerwatch.explanation import overview
+from peerwatch.explanation.frame import Frame, Frames
+from peerwatch.explanation.period import Source, judged_periods
 from peerwatch.viewer.live import Status
-from peerwatch.viewer.moment import Source, judged_periods
 
 USUAL_PORT = 8000
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}

@@ -13,7 +13,7 @@ from peerwatch.textfiles import printable
 
 if TYPE_CHECKING:
     from peerwatch.audit.replay import Replay
-    from peerwatch.audit.road import Straight
+    from peerwatch.maps.road import Straight
 
 SHARE_PLOT = "shares.png"
 _MOST_SHARES = 20
@@ -60,12 +60,12 @@ def command(
     ] = False,
 ) -> None:
     """Judge a traffic recording: what could its vehicles have proved about each other?"""
-    from peerwatch.audit.code import Code
     from peerwatch.audit.findings import sentence
-    from peerwatch.audit.readers.traffic import Hints, open_traffic
     from peerwatch.audit.replay import Equipment, Replay
     from peerwatch.audit.run import run
+    from peerwatch.model.rule_set import RuleSet
     from peerwatch.protocols.loader import blaming_protocols, load_rulebook
+    from peerwatch.readers.traffic import Hints, open_traffic
 
     if omniscient and equipped:
         raise InputError("--omniscient equips nobody; leave it out, since the summary has an all-seeing column anyway")
@@ -73,8 +73,8 @@ def command(
     _bounded("--range", sensing_range, 1, 10_000)
     radio = _bounded("--radio", 2 * sensing_range if radio is None else radio, 0, 20_000)
     with blaming_protocols():
-        code = Code(load_rulebook(rules), _pairs("--set", figures))
-        code.rehearse()
+        rule_set = RuleSet(load_rulebook(rules), _pairs("--set", figures))
+        rule_set.rehearse()
         hints = Hints(
             net=net,
             routes=routes,
@@ -83,10 +83,10 @@ def command(
             columns=_pairs("--columns", columns),
             units=_pairs("--units", units),
             complete=complete,
-            size=(code.parameters.length, code.parameters.width),
+            size=(rule_set.parameters.length, rule_set.parameters.width),
         )
         with open_traffic(file, hints) as traffic:
-            replay = Replay(traffic, code, Equipment(shares, seed, sensing_range, radio, rounds))
+            replay = Replay(traffic, rule_set, Equipment(shares, seed, sensing_range, radio, rounds))
             if out:
                 _prepare(out, overwrite, file)
             _introduce(replay)
@@ -125,7 +125,7 @@ def _conclude(replay: "Replay", out: Path | None) -> None:
     if len(replay.shares) > 1 and not out:
         print("\nWith --out DIR, this is also plotted.")
     elif len(replay.shares) > 1 and out and rows:
-        from peerwatch.viewer.share_plot import plot_shares
+        from peerwatch.plots.share_plot import plot_shares
 
         try:
             plot_shares(out / SHARE_PLOT, printable(replay.traffic.name), rows)
@@ -166,7 +166,7 @@ def _pairs(option: str, lists: list[str] | None) -> dict[str, str]:
 
 
 def _speed(text: str) -> float:
-    from peerwatch.audit.readers.plain import UNITS
+    from peerwatch.readers.plain import UNITS
 
     unit = next((unit for unit in UNITS["speed"] if text.casefold().endswith(unit)), "")
     speed = _number("--speed-limit", text.casefold().removesuffix(unit)) * UNITS["speed"].get(unit, 1.0)
@@ -174,7 +174,7 @@ def _speed(text: str) -> float:
 
 
 def _straight(road: str | None, lanes: int | None, width: float | None) -> "Straight | None":
-    from peerwatch.audit.road import Straight
+    from peerwatch.maps.road import Straight
 
     if road is None and lanes is None and width is None:
         return None

@@ -9,7 +9,7 @@ from peerwatch.cli import options
 from peerwatch.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from peerwatch.fleet.broker import EmbeddedBroker
+    from peerwatch.brokers.embedded import EmbeddedBroker
 
 _LOOK_EVERY = 0.5  # seconds
 
@@ -44,13 +44,13 @@ def command(
 
     It admits every account in the folder of credentials, and follows that folder while it runs.
     """
-    from peerwatch.fleet import accounts
-    from peerwatch.fleet.access import DEFAULT_FLEET
-    from peerwatch.fleet.broker import EmbeddedBroker
-    from peerwatch.fleet.listener import Listener, Tls
-    from peerwatch.fleet.mosquitto import CONFIGURATION, write_files
+    from peerwatch.brokers import accounts
+    from peerwatch.brokers.access import DEFAULT_FLEET
+    from peerwatch.brokers.embedded import EmbeddedBroker
+    from peerwatch.brokers.listener import Listener, Tls
+    from peerwatch.brokers.mosquitto import CONFIGURATION, write_files
     from peerwatch.protocols.loader import blaming_protocols
-    from peerwatch.society.scenario_file import load_scenario
+    from peerwatch.scenario.scenario_file import load_scenario
 
     if (certificate is None) != (key is None):
         raise InputError("TLS needs both --certificate and --key")

@@ -36,7 +36,7 @@ def _names_a_protocol(name: str) -> bool:
     from importlib.metadata import entry_points
 
     from peerwatch.protocols.loader import BUILT_IN, ENTRY_POINTS, is_file
-    from peerwatch.society.scenario_file import shipped
+    from peerwatch.scenario.scenario_file import shipped
 
     known = {known.casefold() for known in (*BUILT_IN, *entry_points(group=ENTRY_POINTS).names)} - shipped().keys()
     return is_file(name) or (name.casefold() in known and not Path(name).is_file())
@@ -44,8 +44,8 @@ def _names_a_protocol(name: str) -> bool:
 
 def _check_scenario(file: str) -> None:
     from peerwatch.cli.narration import counted
-    from peerwatch.society.advice import warnings
-    from peerwatch.society.scenario_file import load_scenario
+    from peerwatch.scenario.advice import warnings
+    from peerwatch.scenario.scenario_file import load_scenario
 
     scenario = load_scenario(file)
     robots = scenario.robots
@@ -62,8 +62,8 @@ def _check_scenario(file: str) -> None:
 
 def _check_protocol(file: str, protocol: "Protocol[Any]") -> None:
     from peerwatch.model.flaws import check_table, flaws
-    from peerwatch.society.advice import try_protocol
-    from peerwatch.society.validation import at
+    from peerwatch.scenario.advice import try_protocol
+    from peerwatch.scenario.validation import at
 
     _describe(protocol)
     with at(file):
@@ -74,9 +74,9 @@ def _check_protocol(file: str, protocol: "Protocol[Any]") -> None:
 
 
 def _check_rulebook(file: str, book: "Rulebook[Any]") -> None:
-    from peerwatch.audit.code import Code
+    from peerwatch.model.rule_set import RuleSet
 
-    print(f"rulebook: {book.name}", *Code(book).rehearse(), sep="\n  ")
+    print(f"rulebook: {book.name}", *RuleSet(book).rehearse(), sep="\n  ")
     print(f"\n{file}: a valid rulebook, for `peerwatch audit`. It has no modes, and so no diagram.")
 
 

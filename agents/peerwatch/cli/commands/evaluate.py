@@ -10,9 +10,9 @@ from peerwatch.cli import options
 from peerwatch.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from peerwatch.results.evaluation.journal import Journal
-    from peerwatch.results.evaluation.plan import Plan, Setting
-    from peerwatch.results.evaluation.trial import Trial
+    from peerwatch.evaluation.journal import Journal
+    from peerwatch.evaluation.plan import Plan, Setting
+    from peerwatch.evaluation.trial import Trial
 
 Axis = list[str] | None
 
@@ -47,12 +47,12 @@ def command(
     Every combination of the listed values is run with every seed.
     """
     from peerwatch.cli.score_tables import print_bounds, print_scores
+    from peerwatch.evaluation import sheets
+    from peerwatch.evaluation.bounds import decoders_of
+    from peerwatch.evaluation.journal import Journal
+    from peerwatch.evaluation.plan import Plan
+    from peerwatch.evaluation.scores import score_all
     from peerwatch.protocols.loader import blaming_protocols
-    from peerwatch.results.evaluation import sheets
-    from peerwatch.results.evaluation.bounds import decoders_of
-    from peerwatch.results.evaluation.journal import Journal
-    from peerwatch.results.evaluation.plan import Plan
-    from peerwatch.results.evaluation.scores import score_all
 
     named = {"noise": noise, "range": range, "loss": loss, "density": density, "attack": attack, "alpha": alpha}
     if bounds and not alpha:
@@ -71,7 +71,7 @@ def command(
     print_bounds(decoders, speed)
     if out is None:
         return
-    from peerwatch.viewer import score_plots
+    from peerwatch.plots import score_plots
 
     try:
         if decoders:
@@ -122,7 +122,7 @@ def _sweep(
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    from peerwatch.results.evaluation.workers import cores, run_all
+    from peerwatch.evaluation.workers import cores, run_all
 
     done = dict(journal.done) if journal else {}
     left = [run for run in runs if run not in done]

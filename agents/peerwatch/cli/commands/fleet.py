@@ -17,11 +17,11 @@ def command(
     ca: options.Authority = None,
 ) -> None:
     """Run a scenario's robots, one process each, for a world that runs elsewhere."""
-    from peerwatch.fleet import nursery, running
+    from peerwatch.fleet import event_loop, fork_server
 
-    nursery.warm_up()
+    fork_server.warm_up()
     from peerwatch.cli import parts
 
     loaded = options.scenario_from(scenario, seed)
     profiles = loaded.robots if only is None else parts.chosen(loaded, only.split(","), "--only")
-    running.run(parts.crew(loaded, profiles, options.access_from(broker, fleet, credentials, ca)))
+    event_loop.run(parts.crew(loaded, profiles, options.access_from(broker, fleet, credentials, ca)))

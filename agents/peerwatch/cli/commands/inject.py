@@ -34,7 +34,7 @@ def command(
 ) -> None:
     """Join a running fleet as an attacker or a liar, until Ctrl-C. With no options, as a lane hog."""
     from peerwatch.cli import intrusion
-    from peerwatch.fleet import running
+    from peerwatch.fleet import event_loop
 
     wish = intrusion.Wish(
         intrusion.attack_from(attack, region, alpha, factor),
@@ -44,4 +44,4 @@ def command(
         protocol,
     )
     access = options.access_from(broker, fleet, credentials, ca)
-    running.run(intrusion.intrude(access, wish, periods, until_convicted))
+    event_loop.run(intrusion.intrude(access, wish, periods, until_convicted))

@@ -28,19 +28,19 @@ def command(
     if rounds and round is not None:
         raise InputError("--rounds draws every round, so leave --round out")
 
+    from peerwatch.plots import animation, palette, run_plots
     from peerwatch.results.recording import Recording
     from peerwatch.textfiles import printable
-    from peerwatch.viewer import animation, figures, palette
 
-    choice = figures.Choice(period, monitor, target, round)
+    choice = run_plots.Choice(period, monitor, target, round)
     with Recording(folder) as recording:
         try:
-            run = figures.Figures(recording, palette.DARK if dark else palette.LIGHT, truth)
+            run = run_plots.RunPlots(recording, palette.DARK if dark else palette.LIGHT, truth)
             if output.suffix.lower() == ".gif":
                 shots = animation.of_rounds(run, choice) if rounds else animation.of_periods(run, choice, periods)
                 animation.save(run, shots, output)
             else:
-                figures.save(run.grid(choice) if rounds else run.still(choice), output)
+                run_plots.save(run.grid(choice) if rounds else run.still(choice), output)
         except InputError as error:
             cause = printable(str(error).removeprefix(f"{recording.path}: "))
             raise InputError(f"{recording.path}: {cause}") from None

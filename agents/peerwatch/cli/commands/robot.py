@@ -18,8 +18,8 @@ def command(
 ) -> None:
     """Run one of a scenario's robots, for a world that runs elsewhere."""
     from peerwatch.cli import parts
-    from peerwatch.fleet import running
+    from peerwatch.fleet import event_loop
 
     loaded = options.scenario_from(scenario, seed)
     [profile] = parts.chosen(loaded, [id], "--id")
-    running.run(parts.robot(loaded.protocol, profile, options.access_from(broker, fleet, credentials, ca)))
+    event_loop.run(parts.robot(loaded.protocol, profile, options.access_from(broker, fleet, credentials, ca)))

@@ -35,12 +35,12 @@ def command(
     if port is not None and not view:
         raise InputError("--port is the viewer's, and needs --view; to choose the broker's port, use --broker")
     if not in_process:
-        from peerwatch.fleet import nursery
+        from peerwatch.fleet import fork_server
 
-        nursery.warm_up()
+        fork_server.warm_up()
     from peerwatch.cli import runs
     from peerwatch.cli.display import Display
-    from peerwatch.fleet import running
+    from peerwatch.fleet import event_loop
 
     loaded = options.scenario_from(scenario, seed, periods)
     realtime = realtime or (view and loaded.periods is None)
@@ -75,7 +75,7 @@ def command(
                     name=fleet,
                     watcher=display,
                 )
-                stopped = running.run(runs.over_mqtt(supervised, begun))
+                stopped = event_loop.run(runs.over_mqtt(supervised, begun))
         display.summarise(out)
         for linger in () if stopped else lingering:
             linger()

@@ -38,7 +38,7 @@ def command(
 
     A message must pass every filter. Repeat a filter to let any of its values pass.
     """
-    from peerwatch.cli.traffic import Filter
+    from peerwatch.cli.watch_filter import Filter
     from peerwatch.cli.watcher import Watcher
 
     wanted = Filter.of(kind or (), robot or (), edge or (), target or ())

@@ -18,9 +18,9 @@ def command(
 ) -> None:
     """Run a fleet's world alone. It begins once the scenario's robots have joined."""
     from peerwatch.cli import parts
-    from peerwatch.fleet import running
+    from peerwatch.fleet import event_loop
     from peerwatch.fleet.world_loop import Plan
 
     loaded = options.scenario_from(scenario, seed, periods)
     access = options.access_to(broker, fleet, credentials, ca)
-    running.run(parts.world(Plan(loaded, access, out, overwrite, realtime, deadline)))
+    event_loop.run(parts.world(Plan(loaded, access, out, overwrite, realtime, deadline)))

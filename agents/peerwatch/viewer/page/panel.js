@@ -54,32 +54,32 @@ export class Panel {
 
   /** A headline in three parts, of which the second is a verdict; and a sentence. */
   #story({ settings, findings }, frame, state, target, finding) {
-    const { outlook, inquiries, robots } = frame;
+    const { visibility, reasonings, robots } = frame;
     const absent = [state.monitor, frame.target].find((id) => id !== null && !robots.some((robot) => robot.id === id));
     if (absent) return [`${capital(this.#name(absent))} is not here in this period`, "", "", ""];
-    const monitor = outlook && capital(this.#name(outlook.monitor));
-    if (target && inquiries.length) {
-      const { verdict, reason, witnesses } = stepOf(inquiries[0], state.round);
-      const settled = inquiries[0].steps.findLastIndex((step) => step.verdict !== verdict) + 1;
+    const monitor = visibility && capital(this.#name(visibility.monitor));
+    if (target && reasonings.length) {
+      const { verdict, reason, witnesses } = stepOf(reasonings[0], state.round);
+      const settled = reasonings[0].steps.findLastIndex((step) => step.verdict !== verdict) + 1;
       const round = Math.min(state.round ?? (verdict === "uncertain" ? Infinity : settled), settings.rounds);
       const when = round ? ` after round ${round}` : witnesses.length > 1 ? "" : " on its own";
       return [`${monitor} finds ${this.#name(target.id)} `, verdict, when, reason];
     }
     if (target && state.monitor !== null) {
-      const unseen = outlook?.detected.includes(target.id) ? "" : `It cannot see that ${this.noun}.`;
-      const why = outlook ? unseen : "It is not equipped to watch others.";
+      const unseen = visibility?.detected.includes(target.id) ? "" : `It cannot see that ${this.noun}.`;
+      const why = visibility ? unseen : "It is not equipped to watch others.";
       return [`${capital(this.#name(state.monitor))} gave no verdict on ${this.#name(target.id)}`, "", "", why];
     }
     if (target) {
       return [capital(this.#name(target.id)), "", "", finding?.reason ?? "No monitor judged it in this period."];
     }
-    if (state.monitor !== null && !outlook) {
+    if (state.monitor !== null && !visibility) {
       return [`${capital(this.#name(state.monitor))} is not equipped to watch others`, "", "", ""];
     }
-    if (outlook) {
+    if (visibility) {
       const others = robots.length - 1;
       const more = "The lit area is its field of view, and those hidden from it are faded.";
-      return [`${monitor} sees ${outlook.detected.length} of the ${others} others`, "", "", more];
+      return [`${monitor} sees ${visibility.detected.length} of the ${others} others`, "", "", more];
     }
     const count = `${robots.length} ${this.noun}${robots.length === 1 ? "" : "s"}`;
     const earlier = findings.some(({ kind, period }) => kind === "convicted" && period <= frame.period);
@@ -90,7 +90,7 @@ export class Panel {
   #choices(frame, state) {
     const ids = [...new Set([...frame.robots.map(({ id }) => id), state.monitor, state.target])];
     const sorted = ids.filter((id) => id !== null).sort(natural);
-    const automatic = { monitor: frame.outlook?.monitor, target: frame.target };
+    const automatic = { monitor: frame.visibility?.monitor, target: frame.target };
     for (const role of ["monitor", "target"]) {
       const select = $(role);
       fill(select, [sorted, this.noun], () => [new Option(), ...sorted.map((id) => new Option(this.#name(id), id))]);
@@ -107,7 +107,7 @@ export class Panel {
   }
 
   #people({ tolerate }, frame, { round }) {
-    const steps = frame.inquiries.map((inquiry) => [inquiry.target, stepOf(inquiry, round)]);
+    const steps = frame.reasonings.map((reasoning) => [reasoning.target, stepOf(reasoning, round)]);
     $("people").hidden = !steps.some(([, { witnesses }]) => frame.target === null || witnesses.length);
     if ($("people").hidden) return;
     if (frame.target === null) {

@@ -10,7 +10,7 @@ export const SIGNS = { cooperative: "✓", uncertain: "?", uncooperative: "✕" 
 
 export function showRounds(settings, frame, round, choose) {
   const strip = $("rounds");
-  const isHidden = !frame.outlook;
+  const isHidden = !frame.visibility;
   if (strip.hidden !== isHidden) strip.hidden = isHidden;
   const numbers = [...Array(settings.rounds + 1).keys()];
   fill(strip, numbers, () =>
@@ -25,7 +25,7 @@ export function showRounds(settings, frame, round, choose) {
     ),
   );
   [...strip.children].forEach((card, number) => {
-    const steps = frame.inquiries.map((inquiry) => stepOf(inquiry, number));
+    const steps = frame.reasonings.map((reasoning) => stepOf(reasoning, number));
     const verdict = frame.target !== null && steps[0]?.verdict;
     card.ariaPressed = number === (round ?? settings.rounds);
     card.className = verdict || "";
@@ -54,10 +54,10 @@ function tally(steps) {
 
 function drawCard(canvas, frame, steps) {
   const pen = surface(canvas);
-  const regions = frame.inquiries.flatMap((inquiry) => inquiry.regions);
+  const regions = frame.reasonings.flatMap((reasoning) => reasoning.regions);
   if (!steps.length) return;
   const camera = Object.assign(new Camera(), { width: canvas.clientWidth, height: canvas.clientHeight });
-  const targets = frame.inquiries.map(({ target }) => frame.robots.find(({ id }) => id === target));
+  const targets = frame.reasonings.map(({ target }) => frame.robots.find(({ id }) => id === target));
   camera.fit(
     bounds([...regions.flat(), ...targets.map(({ pose, size }) => square(...pose.slice(0, 2), size[0] / 2))]),
     2,
@@ -74,7 +74,7 @@ function drawCard(canvas, frame, steps) {
 export function showLegend(frame) {
   const tile = new Path2D("M2 2h14v14H2z");
   const line = new Path2D("M1 13Q9 2 17 13");
-  const steps = frame.inquiries.flatMap((inquiry) => inquiry.steps);
+  const steps = frame.reasonings.flatMap((reasoning) => reasoning.steps);
   const has = (need) => steps.some(({ patches }) => patches.some((patch) => patch.need === need));
   const patch = (need) => [NEEDS[need].key ?? NEEDS[need].words, (pen) => marks.patch(pen, tile, need)];
   const entries = [

@@ -13,7 +13,7 @@ const BADGES = {
   lost: ["lost", ink.uncertain],
 };
 
-export const stepOf = (inquiry, round) => inquiry.steps[Math.min(round ?? Infinity, inquiry.steps.length - 1)];
+export const stepOf = (reasoning, round) => reasoning.steps[Math.min(round ?? Infinity, reasoning.steps.length - 1)];
 
 /** Each robot by id, `fraction` of the way through the period. */
 export function poses(frame, fraction) {
@@ -33,9 +33,9 @@ export const radiusOf = (robot, camera) => Math.max((Math.hypot(...robot.size) /
 export function drawScene(pen, camera, { settings, frame, robots, round, fading, truth, hovered }) {
   const markGround = drawGround(pen, camera, settings.ground);
   const target = robots.get(frame.target);
-  const step = target && frame.inquiries[0] && stepOf(frame.inquiries[0], round);
+  const step = target && frame.reasonings[0] && stepOf(frame.reasonings[0], round);
   const witnesses = step?.witnesses ?? [];
-  if (frame.outlook) drawOutlook(pen, camera, frame.outlook, step?.lent ?? [], robots.get(frame.outlook.monitor));
+  if (frame.visibility) drawVisibility(pen, camera, frame.visibility, step?.lent ?? [], robots.get(frame.visibility.monitor));
   markGround();
   for (const rings of frame.regions) marks.region(pen, camera.path(rings, target.shift));
   const isRoad = settings.ground.lanes || settings.ground.road.length;
@@ -47,8 +47,8 @@ export function drawScene(pen, camera, { settings, frame, robots, round, fading,
       ]
     : [[round, 1]]) {
     pen.globalAlpha = alpha;
-    for (const inquiry of frame.inquiries) {
-      drawPatches(pen, camera, stepOf(inquiry, shown), robots.get(inquiry.target).shift);
+    for (const reasoning of frame.reasonings) {
+      drawPatches(pen, camera, stepOf(reasoning, shown), robots.get(reasoning.target).shift);
     }
   }
   pen.globalAlpha = 1;
@@ -57,7 +57,7 @@ export function drawScene(pen, camera, { settings, frame, robots, round, fading,
     const [[x, y], margin] = [camera.place(robot.x, robot.y), radiusOf(robot, camera) + 20];
     return x > -margin && x < camera.width + margin && y > -margin && y < camera.height + margin;
   });
-  const verdicts = new Map(frame.inquiries.map((inquiry) => [inquiry.target, stepOf(inquiry, round).verdict]));
+  const verdicts = new Map(frame.reasonings.map((reasoning) => [reasoning.target, stepOf(reasoning, round).verdict]));
   const looks = inView.map((robot) => lookOf(robot, frame, verdicts, witnesses));
   for (const robot of looks) if (robot.size[1] * camera.scale < (isRoad ? 10 : 6)) robot.mode = null; // no room for it
   for (const robot of looks) drawRobot(pen, camera, robot, robot.id === hovered);
@@ -66,7 +66,7 @@ export function drawScene(pen, camera, { settings, frame, robots, round, fading,
     camera,
     looks.map((robot) => roomOf(robot, camera)),
   );
-  const isChosen = ({ id }) => id === frame.target || id === frame.outlook?.monitor;
+  const isChosen = ({ id }) => id === frame.target || id === frame.visibility?.monitor;
   for (const robot of looks.filter(isChosen)) tagRobot(tags, camera, robot, frame, truth);
   for (const each of step?.patches ?? []) tagPatch(tags, camera, each, target);
   for (const robot of looks) if (!isChosen(robot)) tagRobot(tags, camera, robot, frame, truth);
@@ -104,7 +104,7 @@ function drawGround(pen, camera, { lanes, road, stage }) {
   return () => stroke(pen, grid, `${ink.marking}24`, 1);
 }
 
-function drawOutlook(pen, camera, { seen, shadows }, lent, { shift }) {
+function drawVisibility(pen, camera, { seen, shadows }, lent, { shift }) {
   const lit = camera.path(seen, shift);
   paint(pen, camera.path(shadows, shift), "#02040a90");
   paint(pen, camera.path(lent, shift), `${ink.text}12`);
@@ -130,7 +130,7 @@ function drawLinks(pen, camera, frame, robots, witnesses, bowed) {
     }
     return path;
   };
-  const monitor = frame.outlook?.monitor;
+  const monitor = frame.visibility?.monitor;
   const each = (2 * frame.links.length) / robots.size; // the more links a robot has, the fainter they are
   pen.globalAlpha = Math.min((monitor ? 0.7 : 1.7) / each, 0.55);
   if (pen.globalAlpha > 0.05) stroke(pen, arcs(frame.links, bowed), ink.muted, 1);
@@ -162,11 +162,11 @@ function drawRegionNames(pen, camera, regions, names, target) {
   });
 }
 
-function lookOf(robot, { period, outlook, target }, verdicts, witnesses) {
+function lookOf(robot, { period, visibility, target }, verdicts, witnesses) {
   const { id } = robot;
-  const verdict = outlook ? verdicts.get(id) : robot.mark === "uncooperative" && robot.mark;
-  const ring = id === outlook?.monitor ? "monitor" : verdict;
-  const isHidden = outlook && id !== outlook.monitor && !outlook.detected.includes(id);
+  const verdict = visibility ? verdicts.get(id) : robot.mark === "uncooperative" && robot.mark;
+  const ring = id === visibility?.monitor ? "monitor" : verdict;
+  const isHidden = visibility && id !== visibility.monitor && !visibility.detected.includes(id);
   // A conviction is not given away in the rounds that lead up to it.
   const isPending = verdict === "uncertain" && robot.badges.convicted === period;
   const badges = Object.keys(BADGES).filter((kind) => kind in robot.badges && !(isPending && kind === "convicted"));
@@ -225,9 +225,9 @@ function tagRobot(tags, camera, robot, frame, truth) {
   const [x, y] = camera.place(robot.x, robot.y);
   if (x < 0 || x > camera.width || y < 0 || y > camera.height) return;
   const add = (words, colour, solid = true) => tags.attach(words, colour, roomOf(robot, camera), solid);
-  if (robot.id === frame.outlook?.monitor) add("monitor", ink.monitor);
+  if (robot.id === frame.visibility?.monitor) add("monitor", ink.monitor);
   for (const badge of robot.badges) add(...BADGES[badge]);
-  if (frame.inquiries.some(({ target, conflict }) => conflict.length && [target, ...conflict].includes(robot.id))) {
+  if (frame.reasonings.some(({ target, conflict }) => conflict.length && [target, ...conflict].includes(robot.id))) {
     add("in conflict", ink.uncertain);
   }
   if (truth && robot.secret) add(robot.secret, ink.secret, false);

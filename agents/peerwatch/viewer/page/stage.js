@@ -69,7 +69,7 @@ export class Stage {
     const canvas = $("scene");
     Object.assign(camera, { width: canvas.clientWidth, height: canvas.clientHeight });
     const robots = (this.#robots = poses(frame, fraction));
-    const chosen = robots.get(frame.target) ?? robots.get(frame.outlook?.monitor);
+    const chosen = robots.get(frame.target) ?? robots.get(frame.visibility?.monitor);
     if (!isStale && !this.#isUsers && robots.size && this.#framed !== (chosen?.id ?? "")) {
       this.#frame(settings.ground, frame, chosen);
     }
@@ -88,11 +88,11 @@ export class Stage {
     const robots = this.#robots;
     const around = ({ x, y, size }) => square(x, y, Math.hypot(...size));
     [this.#framed, this.#anchor] = [chosen?.id ?? "", null];
-    const monitor = robots.get(frame.outlook?.monitor);
+    const monitor = robots.get(frame.visibility?.monitor);
     if (chosen && chosen.id === frame.target) {
-      const rivals = frame.inquiries[0]?.conflict.map((id) => robots.get(id)) ?? [];
+      const rivals = frame.reasonings[0]?.conflict.map((id) => robots.get(id)) ?? [];
       const near = [chosen, monitor, ...rivals].filter(Boolean).map((robot) => around(robot));
-      const witnesses = frame.inquiries[0]?.steps.at(-1).witnesses.map(({ id }) => robots.get(id)) ?? [];
+      const witnesses = frame.reasonings[0]?.steps.at(-1).witnesses.map(({ id }) => robots.get(id)) ?? [];
       camera.fit(bounds([...near, ...frame.regions.flat()]), 24, 40);
       const closest = camera.scale;
       camera.fit(
@@ -103,9 +103,9 @@ export class Stage {
       if (camera.scale < 0.6 * closest) camera.fit(bounds([...near, ...frame.regions.flat()]), 24, 40);
       camera.scale = Math.min(camera.scale, LARGEST_BODY / Math.max(...chosen.size));
     } else if (monitor) {
-      const met = frame.outlook.detected.map((id) => robots.get(id)).filter(Boolean);
-      const maps = frame.inquiries.flatMap(({ steps }) => steps[0].patches.flatMap(({ shape }) => shape));
-      const { range } = frame.outlook;
+      const met = frame.visibility.detected.map((id) => robots.get(id)).filter(Boolean);
+      const maps = frame.reasonings.flatMap(({ steps }) => steps[0].patches.flatMap(({ shape }) => shape));
+      const { range } = frame.visibility;
       const sight = [monitor.x - range, monitor.y, monitor.x + range, monitor.y];
       camera.fit(bounds([sight, around(monitor), ...met.map((robot) => around(robot)), ...maps]), 24, 24);
     } else {

@@ -1,0 +1,1 @@
+"""The embedded broker, Mosquitto's files, and accounts."""

@@ -1,0 +1,69 @@
+"""The record of an evaluation's finished runs, a line each, from which a killed one goes on."""
+
+import json
+from importlib.metadata import version
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+
+from peerwatch.errors import InputError, RunError
+from peerwatch.evaluation.plan import Setting
+from peerwatch.evaluation.trial import Trial
+
+FORMAT = 1
+NAME = "runs.jsonl"
+_DERIVED = ("scores.csv", "robots.csv", "bounds.csv", "scores.png", "alpha.png")
+
+
+class _Line(BaseModel):
+    setting: dict[str, str]
+    seed: int
+    trial: Trial
+
+
+class Journal:
+    """Its first line says what was evaluated, so that the runs of different evaluations are never mixed."""
+
+    def __init__(self, folder: Path, fingerprint: str, overwrite: bool) -> None:
+        self.done: dict[tuple[Setting, int], Trial] = {}
+        self._path = folder / NAME
+        header = json.dumps({"format": FORMAT, "peerwatch": version("peerwatch"), "fingerprint": fingerprint}).encode()
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            earlier = [name for name in (NAME, *_DERIVED) if (folder / name).exists()]
+            if earlier and not overwrite:
+                self._resume(header, earlier[0])
+                return
+            for name in earlier:
+                (folder / name).unlink()
+            draft = folder / f".{NAME}.part"
+            draft.write_bytes(header + b"\n")
+            draft.replace(self._path)
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be used for results: {error.strerror}") from None
+
+    def add(self, setting: Setting, seed: int, trial: Trial) -> None:
+        line = _Line(setting=dict(setting), seed=seed, trial=trial).model_dump_json()
+        try:
+            with self._path.open("ab") as file:
+                file.write(f"{line}\n".encode())
+        except OSError as error:
+            raise RunError(f"{self._path}: cannot write results: {error.strerror}") from None
+
+    def _resume(self, header: bytes, found: str) -> None:
+        data = self._path.read_bytes() if found == NAME else b""
+        first, *lines = data.split(b"\n")
+        if first.strip() != header:
+            raise InputError(
+                f"{self._path.parent}: already holds the results of another scenario, grid or version ({found}); "
+                "choose another or pass --overwrite"
+            )
+        for line in lines:
+            try:
+                run = _Line.model_validate_json(line)
+            except ValidationError:
+                continue  # cut short by a kill, so that run is made again
+            self.done[tuple(run.setting.items()), run.seed] = run.trial
+        if not data.endswith(b"\n"):
+            with self._path.open("ab") as file:
+                file.write(b"\n")

@@ -1,0 +1,162 @@
+"""One run, reduced to when each robot first departed from the rules and when each observer convicted it."""
+
+import math
+import threading
+from collections.abc import Mapping, Sequence
+
+from pydantic import BaseModel, ConfigDict
+
+from peerwatch.detection.evidence import Piece
+from peerwatch.detection.ledger import Case, pooled
+from peerwatch.messages.models import Message, Motion, Truth, Verdicts, View
+from peerwatch.model.vocabulary import natural
+from peerwatch.protocols.loader import blaming_protocols
+from peerwatch.scenario.scenario import Profile, Scenario, conduct_from
+from peerwatch.simulation.driver import Driver
+from peerwatch.simulation.lies import Pieces, Voice, voice_for
+from peerwatch.simulation.local import LocalRun
+
+OBSERVERS = ("alone", "consensus", "central")
+_SAME = 1e-6  # the integrator's own error; motions that differ by less are one motion
+
+# A Dask worker runs its tasks on threads, and runs share cached geometry that is not safe between threads.
+_one_at_a_time = threading.Lock()
+
+
+class Fate(BaseModel):
+    """One robot's first periods: of departing from the rules, and of being convicted by each observer."""
+
+    model_config = ConfigDict(frozen=True)
+
+    id: str
+    departed: int | None
+    alone: int | None
+    consensus: int | None
+    central: int | None
+
+
+class Trial(BaseModel):
+    """`fates` holds the attackers and whoever was convicted. The other robots are only counted."""
+
+    model_config = ConfigDict(frozen=True)
+
+    period: float
+    robots: int
+    fates: tuple[Fate, ...]
+
+
+def trial(scenario: Scenario) -> Trial:
+    """Runs a scenario that has an end."""
+    with _one_at_a_time, blaming_protocols():
+        scorer = _Scorer(scenario)
+        voices = {robot.id: _Tapped(voice_for(robot.lie), robot.id, scorer.central) for robot in scenario.robots}
+        report = LocalRun(scenario, scorer, voices=voices).run()
+    agreed = {finding.id: finding.period for finding in reversed(report.convicted)}
+    alone, central = scorer.alone, scorer.central.convicted
+    departed = {robot: twin.departed for robot, twin in scorer.twins.items()}
+    fates = [
+        Fate(
+            id=robot,
+            departed=departed.get(robot),
+            alone=alone.get(robot),
+            consensus=agreed.get(robot),
+            central=central.get(robot),
+        )
+        for robot in sorted({*departed, *alone, *agreed, *central}, key=natural)
+    ]
+    return Trial(period=scenario.period, robots=len(scenario.robots), fates=tuple(fates))
+
+
+class _Twin:
+    """An attacker without its attack. It is given the attacker's views until their motions part."""
+
+    def __init__(self, scenario: Scenario, profile: Profile) -> None:
+        self.departed: int | None = None
+        self.view: View | None = None
+        self._conduct = conduct_from(scenario.protocol, profile.parameters)
+        self._driver = Driver(self._conduct, scenario.period, profile.mode)
+        self._tolerance = scenario.tolerance
+
+    def compare(self, motion: Motion) -> None:
+        if self.departed is not None or self.view is None:
+            return
+        others = [body.state for body in self.view.bodies if body.id is not None]
+        _, lawful = self._driver.drive(motion.period, self.view.state, others)
+        # A car that starts over its limit and holds its speed moves as the laws say, and still breaks the rules.
+        breaks = self._conduct.broken_invariant(motion.state, self._tolerance) is not None
+        if breaks or math.dist(lawful, motion.state) > _SAME:
+            self.departed = motion.period
+
+
+class _Central:
+    """Convicts as the fleet would if every robot held every robot's evidence at once."""
+
+    def __init__(self, tolerate: int) -> None:
+        self.convicted: dict[str, int] = {}
+        self._tolerate = tolerate
+        self._pieces: dict[str, dict[str, Piece]] = {}
+        self._liars: set[str] = set()
+        self._accusers: dict[str, set[str]] = {}
+
+    def hear(self, witness: str, versions: Sequence[Pieces]) -> None:
+        if self._tolerate and any(version != versions[0] for version in versions[1:]):
+            self._liars.add(witness)
+        for version in versions:
+            for target, piece in version.items():
+                if target != witness and target not in self.convicted:
+                    pieces = self._pieces.setdefault(target, {})
+                    earlier = pieces.get(witness)
+                    pieces[witness] = piece._replace(evidence=pooled([piece, earlier])) if earlier else piece
+
+    def conclude(self, period: int) -> None:
+        for target, pieces in self._pieces.items():
+            if pooled(pieces.values()).verdict() == "uncooperative" and self._convicts(target, pieces):
+                self.convicted[target] = period
+        self._pieces = {}
+
+    def _convicts(self, target: str, pieces: Mapping[str, Piece]) -> bool:
+        """On the clerk's terms: a certificate, or f + 1 monitors in the whole run."""
+        case = Case(pieces, None, self._tolerate, self._liars)
+        if case.convicts():
+            return True
+        accusers = self._accusers.setdefault(target, set())
+        accusers.update([witness for witness in pieces if case._replace(judge=witness).convicts()])
+        return len(accusers) > self._tolerate
+
+
+class _Tapped(Voice):
+    """A robot's own voice, overheard by the central observer before any link can lose it."""
+
+    def __init__(self, voice: Voice, robot: str, central: _Central) -> None:
+        self.is_honest, self.speaks = voice.is_honest, voice.speaks
+        self._voice, self._robot, self._central = voice, robot, central
+
+    def versions(self, pieces: Pieces, regions: int) -> Sequence[Pieces]:
+        versions = self._voice.versions(pieces, regions)
+        self._central.hear(self._robot, versions)
+        return versions
+
+    def verdicts(self, verdicts: Verdicts) -> Verdicts:
+        return self._voice.verdicts(verdicts)
+
+
+class _Scorer:
+    """The run's sink."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.twins = {robot.id: _Twin(scenario, robot) for robot in scenario.robots if robot.attack}
+        self.alone: dict[str, int] = {}
+        self.central = _Central(scenario.tolerate)
+        self._liars = {robot.id for robot in scenario.robots if robot.lie}
+
+    def __call__(self, message: Message) -> None:
+        if type(message) is View and message.robot in self.twins:
+            self.twins[message.robot].view = message
+        elif type(message) is Motion and message.robot in self.twins:
+            self.twins[message.robot].compare(message)
+        elif type(message) is Verdicts and message.robot not in self._liars:
+            for judgement in message.judgements:
+                if judgement.local == "uncooperative":
+                    self.alone.setdefault(judgement.target, message.period)
+        elif type(message) is Truth:
+            self.central.conclude(message.period - 1)

@@ -1,0 +1,1 @@
+"""A verdict as a picture's data and as words."""

@@ -1,0 +1,88 @@
+"""What the page shows of a run as a whole: its ground, its findings and its timeline."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from shapely.geometry.base import BaseGeometry
+
+from peerwatch.explanation.frame import badge
+from peerwatch.explanation.period import Source, shape
+from peerwatch.explanation.wording import as_sentence
+from peerwatch.messages.models import Settings
+from peerwatch.model.regions import Lanes
+from peerwatch.model.vocabulary import natural
+from peerwatch.results.timeline import Timeline
+
+MAX_FINDINGS = 200  # of robots; and as many conflicts, and collisions
+MAX_ROWS = 200
+
+
+class Ground(NamedTuple):
+    """The road or floor."""
+
+    lanes: Lanes | None
+    road: tuple[BaseGeometry, ...]
+    stage: tuple[tuple[float, float] | None, tuple[float, float] | None]
+
+    @staticmethod
+    def of(settings: Settings) -> "Ground":
+        road = tuple(lane for lane in map(shape, settings.road) if not lane.is_empty)
+        return Ground(None if road else settings.lanes, road, settings.stage)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A line in the list of findings."""
+
+    kind: str
+    ids: tuple[str, ...]
+    period: int
+    reason: str
+    monitor: str | None = None
+    """Who reached it first."""
+
+
+def findings(source: Source, settings: Settings) -> list[Entry]:
+    """The latest first."""
+    found = [
+        Entry(
+            badge(alert),
+            (alert.id,),
+            alert.period,
+            as_sentence(alert.reason),
+            min(alert.monitors, key=alert.monitors.__getitem__, default=None),
+        )
+        for alert in source.timeline.alerts[-MAX_FINDINGS:]
+        if alert.kind != "certificate"
+    ]
+    naming, report = settings.vocabulary.naming, source.report()
+    for conflict in report.conflicts[-MAX_FINDINGS:] if report else ():
+        where = settings.vocabulary.regions.get(conflict.region or "", "nearby")
+        reason = (
+            f"the motion of {naming(conflict.ids[:1])} needs somebody {where}, just where that of "
+            f"{naming(conflict.ids[1:])} needs nobody; one of them is at fault, and nobody is convicted for it"
+        )
+        found.append(Entry("conflict", conflict.ids, conflict.period, as_sentence(reason)))
+    for collision in report.collisions[-MAX_FINDINGS:] if report else ():
+        reason = f"{naming(ids := tuple(sorted(collision.ids, key=natural)))} collided"
+        found.append(Entry("collision", ids, collision.period, as_sentence(reason)))
+    return sorted(found, key=lambda entry: entry.period)[::-1]
+
+
+def rows(timeline: Timeline, periods: range, bins: int, wanted: Collection[str] = ()) -> dict[str, str]:
+    """For each robot, a digit a bin: its worst mark in those periods. Robots with findings come first."""
+    named = {alert.id for alert in timeline.alerts}
+    chosen = sorted(timeline.robots, key=lambda name: (name not in wanted, name not in named, natural(name)))[:MAX_ROWS]
+    bins = min(bins, len(periods))
+    starts = np.array([periods.start + number * len(periods) // bins for number in range(bins)], np.int64)
+    found = {}
+    for name in sorted(chosen, key=lambda name: (name not in named, natural(name))):
+        changes = np.array([-1, *timeline.robots[name][0]], np.int64)
+        marks = np.frombuffer(bytes(1) + timeline.robots[name][1], np.uint8)
+        worst = marks[np.searchsorted(changes, starts, "right") - 1]
+        inside = (changes >= periods.start) & (changes < periods.stop)
+        np.maximum.at(worst, np.searchsorted(starts, changes[inside], "right") - 1, marks[inside])
+        found[name] = (worst + ord("0")).tobytes().decode()
+    return found

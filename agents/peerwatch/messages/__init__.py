@@ -1,0 +1,1 @@
+"""What travels between processes, where, and how much of it is let in."""

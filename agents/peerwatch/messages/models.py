@@ -1,0 +1,251 @@
+"""Every message of a fleet. `topics` says where each one travels, and who may write and read it."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from peerwatch.detection.certificate import MAX_TOLERATE, Certificate
+from peerwatch.detection.evidence import Verdict
+from peerwatch.detection.reasons import Reason
+from peerwatch.detection.testimony import Signed, Vector
+from peerwatch.model.regions import Lanes
+from peerwatch.model.state import Margins, State
+from peerwatch.model.vocabulary import Vocabulary
+from peerwatch.scenario.scenario import Senses
+from peerwatch.scenario.toml_schema import MAX_ROUNDS, Attack, Lie, Value
+from peerwatch.wire import Count, Packed, RobotId
+
+AUDIT = "audit"  # stands for the run's name in the recording of one
+
+PublicKey = Annotated[bytes, Field(min_length=32, max_length=32)]
+Round = Annotated[int, Field(ge=0, le=MAX_ROUNDS)]
+Word = Annotated[str, Field(max_length=100)]
+
+
+class Message(Packed):
+    v: Literal[1] = 1
+
+
+class Join(Message):
+    """A robot asks to be admitted, until it finds its key in the roster. The scenario's own word counts first."""
+
+    robot: RobotId
+    key: PublicKey
+    state: State | None = None
+    parameters: dict[Word, Value] = Field({}, max_length=100)
+    attack: Attack | None = None
+    """For choosing a place and for ground truth. Other robots are never told."""
+    lie: Lie | None = None
+
+
+class Leave(Message):
+    """A robot asks to be taken out at the next period boundary."""
+
+    robot: RobotId
+    key: PublicKey
+
+
+class Refusal(Message):
+    """Why the Join with this key was turned down."""
+
+    robot: RobotId
+    key: PublicKey
+    reason: str
+
+
+class Settings(Packed):
+    """What holds for the whole run."""
+
+    run: str
+    scenario: str
+    vocabulary: Vocabulary
+    period: float = Field(gt=0)
+    periods: Count | None
+    seed: int
+    tolerance: Margins
+    window: Count
+    tolerate: int = Field(ge=0, le=MAX_TOLERATE)
+    rounds: Round
+    loss: float
+    deadline: float = Field(gt=0)
+    """Seconds that the world waits for a robot."""
+    lanes: Lanes | None = None
+    stage: tuple[tuple[float, float] | None, tuple[float, float] | None] = (None, None)
+    """The least and greatest x, and the same for y."""
+    road: tuple[bytes, ...] = ()
+    """For drawing a road that is not straight: a WKB polygon for each lane."""
+
+
+class Member(Packed):
+    """What everybody may know of a robot. Its identity is its id together with `since`."""
+
+    since: Count
+    key: PublicKey
+    parameters: dict[str, Value]
+    senses: Senses
+    lost: bool = False
+
+
+class Roster(Message):
+    """Who takes part. It is repeated while the world lives; `version` grows when it changes."""
+
+    version: Count
+    phase: Literal["gathering", "running", "ended"]
+    settings: Settings
+    members: dict[RobotId, Member]
+
+
+class Body(Packed):
+    """Another robot as sensed. One whose centre is hidden has no id and no speed, and only blocks the view."""
+
+    id: RobotId | None
+    state: State
+    length: float
+    width: float
+
+
+class View(Message):
+    """One robot's own state, sensing and radio neighbours at the start of a period."""
+
+    robot: RobotId
+    period: Count
+    roster: Count
+    """The version of the roster that holds."""
+    state: State
+    bodies: tuple[Body, ...]
+    neighbours: tuple[RobotId, ...]
+    last: bool = False
+    """It only ends the period before: the run is over, or the robot has left the stage."""
+
+
+class Motion(Message):
+    """The mode that a robot took in a period, and its state at the end."""
+
+    robot: RobotId
+    period: Count
+    mode: Word
+    state: State
+
+
+class Link(Message):
+    """One round's message on one edge: testimonies about `period` that the receiver may lack."""
+
+    sender: RobotId
+    receiver: RobotId
+    period: Count
+    round: Round
+    testimonies: tuple[Signed, ...] = ()
+
+
+class Judgement(Packed):
+    """A verdict alone and after consensus, with the first round from which it stayed so."""
+
+    target: RobotId
+    local: Verdict
+    agreed: Verdict
+    round: Round
+    occupied: Vector = 0
+    """The regions in which every feasible explanation needs somebody."""
+    empty: Vector = 0
+    """The regions in which every one needs nobody."""
+
+
+class Charge(Packed):
+    """Sent with a monitor's first `uncooperative` for a target, and again with its first certificate."""
+
+    target: RobotId
+    reason: Reason
+    certificate: Certificate | None = None
+
+
+class Narrowing(Packed):
+    """Where the occupant that a target needs can be, less what the motion of `others` needs empty."""
+
+    target: RobotId
+    region: Round
+    others: tuple[RobotId, ...]
+    area: bytes | None
+    """WKB; null for a conflict, in which nothing is left."""
+
+
+class Verdicts(Message):
+    """What one robot concluded about a period. From a liar, any of it may be false."""
+
+    robot: RobotId
+    period: Count
+    judgements: tuple[Judgement, ...] = ()
+    charges: tuple[Charge, ...] = ()
+    narrowings: tuple[Narrowing, ...] = ()
+    lies: tuple[tuple[Signed, Signed], ...] = Field((), max_length=MAX_TOLERATE)
+    dropped: dict[Annotated[str, Field(pattern="^[a-z ]{1,30}$")], Count] = Field({}, max_length=20)
+    """What it has dropped since its last Verdicts, by cause."""
+
+
+class Actual(Packed):
+    """A robot as it really is."""
+
+    id: RobotId
+    state: State
+    mode: str | None
+    """Null in the last period, and for a lost robot."""
+    length: float
+    width: float
+    regions: tuple[bytes, ...]
+    """A WKB polygon for each."""
+    neighbours: tuple[RobotId, ...]
+    lost: bool = False
+    attack: Attack | None = None
+    lie: Lie | None = None
+
+
+class Truth(Message):
+    """Ground truth at the start of a period, for viewers and results. No robot can read it."""
+
+    period: Count
+    robots: tuple[Actual, ...]
+    last: bool = False
+
+
+class Finding(Packed):
+    """Something established about one robot, with the first period in which it was."""
+
+    id: RobotId
+    since: Count
+    period: Count
+    reason: str
+    monitors: dict[RobotId, Round] = {}
+    """Who found the robot uncooperative in that period, and from which round."""
+    witnesses: tuple[RobotId, ...] = ()
+    lost: bool = False
+    """The robot was lost by then, so this is a fault and not an intrusion."""
+
+
+class Alert(Message, Finding):
+    """A new finding. The kind `certificate` brings a proof that came later than its conviction."""
+
+    kind: Literal["convicted", "certificate", "liar", "lost"]
+    certificate: Certificate | None = None
+    proof: tuple[Signed, Signed] | None = None
+
+
+class Incident(Packed):
+    """The first period in which these robots collided, or in which their motions were in conflict."""
+
+    period: Count
+    ids: tuple[RobotId, ...]
+    region: str | None = None
+    """In a conflict, the region in which the first robot needs an occupant."""
+
+
+class Report(Message):
+    """All findings so far: the contents of report.json. It is repeated, so that nobody misses an alert for good."""
+
+    periods: Count = 0
+    finished: bool = False
+    convicted: tuple[Finding, ...] = ()
+    liars: tuple[Finding, ...] = ()
+    conflicts: tuple[Incident, ...] = ()
+    collisions: tuple[Incident, ...] = ()
+    lost: tuple[Finding, ...] = ()
+    verdicts: dict[Verdict, Count] = {}
+    dropped: dict[str, Count] = {}

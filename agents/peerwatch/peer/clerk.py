@@ -1,0 +1,175 @@
+"""The clerk counts the robots' verdicts and checks their proofs, for reports and alerts. It forms no opinion.
+
+Any robot may lie, so a conviction needs a valid certificate or f + 1 monitors, and a liar both its testimonies.
+"""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+from peerwatch.detection.certificate import Certificate, Key, Keyring, Unproven, verify, verify_lie
+from peerwatch.detection.evidence import Verdict
+from peerwatch.detection.reasons import Reason, reason_for, sentence
+from peerwatch.messages.models import Alert, Finding, Incident, Member, Report, Settings, Verdicts
+from peerwatch.model.vocabulary import natural
+from peerwatch.simulation.world import Outcome
+
+MAX_INCIDENTS = 10_000
+_MOST_CAUSES = 40
+
+Identity = tuple[str, int]
+
+
+class Clerk:
+    def __init__(self, settings: Settings, dropped: Counter[str]) -> None:
+        self.keyring = Keyring(run=settings.run, tolerate=settings.tolerate, vocabulary=settings.vocabulary, keys=())
+        self._settings, self._dropped = settings, dropped
+        self._findings: dict[str, dict[Identity, Finding]] = {"convicted": {}, "liar": {}, "lost": {}}
+        self._certified: set[Identity] = set()
+        self._accusers: dict[Identity, dict[str, Reason]] = {}
+        self._conflicts: dict[tuple[tuple[str, ...], str], Incident] = {}
+        self._collisions: dict[tuple[str, str], Incident] = {}
+        self._verdicts: Counter[Verdict] = Counter()
+
+    @property
+    def entries(self) -> int:
+        """Grows whenever the report gains one."""
+        return sum(map(len, self._findings.values())) + len(self._conflicts) + len(self._collisions)
+
+    def enrol(self, members: Mapping[str, Member]) -> None:
+        known = {(key.id, key.since) for key in self.keyring.keys}
+        new = [Key(id=name, since=m.since, key=m.key) for name, m in members.items() if (name, m.since) not in known]
+        if new:
+            self.keyring = self.keyring.model_copy(update={"keys": (*self.keyring.keys, *new)})
+
+    def note(self, outcome: Outcome, members: Mapping[str, Member]) -> list[Alert]:
+        """Takes down what the world saw happen."""
+        period = outcome.truth.period
+        for pair in outcome.collisions:
+            if pair not in self._collisions and len(self._collisions) < MAX_INCIDENTS:
+                self._collisions[pair] = Incident(period=period, ids=pair)
+        return [
+            self._find("lost", (robot, members[robot].since), period, f"{self._name(robot)} {cause}", lost=True)
+            for robot, cause in outcome.lost.items()
+        ]
+
+    def tally(self, period: int, reports: Sequence[Verdicts], members: Mapping[str, Member]) -> list[Alert]:
+        """Takes one Verdicts from each robot, with the members as they were at the period's start."""
+        accused: dict[str, dict[str, int]] = {}
+        certificates: dict[str, list[Certificate]] = {}
+        conflicts: dict[tuple[tuple[str, ...], str], set[str]] = {}
+        regions = list(self._settings.vocabulary.regions)
+        alerts = []
+        for report in reports:
+            for cause, count in report.dropped.items():
+                cause = cause if cause in self._dropped or len(self._dropped) < _MOST_CAUSES else "other"
+                self._dropped[cause] = min(self._dropped[cause] + count, 1 << 52)
+            for judgement in report.judgements:
+                self._verdicts[judgement.agreed] += 1
+                if judgement.agreed == "uncooperative":
+                    accused.setdefault(judgement.target, {})[report.robot] = judgement.round
+            for charge in report.charges:
+                if charge.target in members and report.robot in accused.get(charge.target, ()):
+                    if members.keys() >= {*charge.reason.witnesses, *charge.reason.cleared_by, *charge.reason.seen_by}:
+                        identity = charge.target, members[charge.target].since
+                        self._accusers.setdefault(identity, {})[report.robot] = charge.reason
+                    if charge.certificate:
+                        certificates.setdefault(charge.target, []).append(charge.certificate)
+            for narrowing in report.narrowings:
+                ids = (narrowing.target, *sorted(narrowing.others, key=natural))
+                if narrowing.area is None and narrowing.region < len(regions) and members.keys() >= set(ids):
+                    conflicts.setdefault((ids, regions[narrowing.region]), set()).add(report.robot)
+            alerts += self._liars(period, report, members)
+        for (ids, region), monitors in conflicts.items():
+            if len(monitors) > self._settings.tolerate and len(self._conflicts) < MAX_INCIDENTS:
+                self._conflicts.setdefault((ids, region), Incident(period=period, ids=ids, region=region))
+        for target in sorted(accused.keys() & members.keys(), key=natural):
+            identity = target, members[target].since
+            if alert := self._conviction(identity, period, accused[target], certificates.get(target, [])):
+                alerts.append(alert)
+        return alerts
+
+    def report(self, periods: int, finished: bool) -> Report:
+        return Report(
+            periods=periods,
+            finished=finished,
+            convicted=tuple(self._findings["convicted"].values()),
+            liars=tuple(self._findings["liar"].values()),
+            conflicts=tuple(self._conflicts.values()),
+            collisions=tuple(self._collisions.values()),
+            lost=tuple(self._findings["lost"].values()),
+            verdicts=dict(sorted(self._verdicts.items())),
+            dropped=dict(sorted(self._dropped.items())),
+        )
+
+    def _conviction(
+        self, identity: Identity, period: int, monitors: dict[str, int], offered: Sequence[Certificate]
+    ) -> Alert | None:
+        target, accusers = identity[0], self._accusers.setdefault(identity, {})
+        for monitor in monitors:
+            accusers.setdefault(monitor, Reason(witnesses=(monitor,)))
+        certificate, reason = self._certificate(identity, period, offered)
+        known = identity in self._findings["convicted"]
+        if certificate is None and (known or len(accusers) <= self._settings.tolerate):
+            return None
+        if reason is None:
+            reasons = Counter(accusers[monitor] for monitor in monitors)
+            reason = max(reasons, key=lambda reason: (reasons[reason], len(reason.witnesses)))
+        lost = self._findings["lost"].get(identity)
+        return self._find(
+            "certificate" if known else "convicted",
+            identity,
+            period,
+            sentence(self._settings.vocabulary, target, reason),
+            monitors=monitors,
+            witnesses=reason.witnesses,
+            lost=lost is not None and lost.period <= period,
+            certificate=certificate,
+        )
+
+    def _certificate(
+        self, identity: Identity, period: int, offered: Sequence[Certificate]
+    ) -> tuple[Certificate | None, Reason | None]:
+        """The first valid one for a robot that has none yet, with the reason that it gives."""
+        for certificate in offered if self._settings.tolerate and identity not in self._certified else ():
+            try:
+                if (certificate.target, certificate.period) != (identity[0], period):
+                    raise Unproven("it is about something else")
+                reason = reason_for(verify(certificate, self.keyring))
+            except Unproven:
+                self._dropped["bad certificate"] += 1
+                continue
+            self._certified.add(identity)
+            return certificate, reason
+        return None, None
+
+    def _liars(self, period: int, report: Verdicts, members: Mapping[str, Member]) -> list[Alert]:
+        alerts = []
+        for proof in report.lies:
+            try:
+                testimony = verify_lie(proof, self.keyring)
+            except Unproven:
+                self._dropped["bad certificate"] += 1
+                continue
+            liar = testimony.witness
+            if testimony.period == period and liar in members:
+                if (identity := (liar, members[liar].since)) not in self._findings["liar"]:
+                    reason = f"{self._name(liar)} signed two different testimonies about period {period}"
+                    alerts.append(self._find("liar", identity, period, reason, proof=proof))
+        return alerts
+
+    def _find(
+        self,
+        kind: Literal["convicted", "certificate", "liar", "lost"],
+        identity: Identity,
+        period: int,
+        reason: str,
+        **details: Any,
+    ) -> Alert:
+        alert = Alert(kind=kind, id=identity[0], since=identity[1], period=period, reason=reason, **details)
+        if kind in self._findings:
+            self._findings[kind][identity] = Finding.model_validate(vars(alert))
+        return alert
+
+    def _name(self, robot: str) -> str:
+        return self._settings.vocabulary.naming([robot])

@@ -1,0 +1,1 @@
+"""RunPlots, drawn with matplotlib."""

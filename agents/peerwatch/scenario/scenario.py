@@ -1,0 +1,192 @@
+"""A scenario with every default filled in and every name checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from peerwatch.errors import InputError, pick
+from peerwatch.model.conduct import Conduct, conduct_of
+from peerwatch.model.flaws import check_table
+from peerwatch.model.protocol import Protocol
+from peerwatch.model.rehearsal import MAX_REACH, lanes_of, rehearse
+from peerwatch.model.state import EXACT, Margins, State
+from peerwatch.protocols.loader import blaming_protocols, is_file, load_protocol
+from peerwatch.scenario.crowd import crowd_robots
+from peerwatch.scenario.toml_schema import (
+    MAX_ROBOTS,
+    Attack,
+    Lie,
+    RobotTable,
+    ScenarioTable,
+    SensingTable,
+    StageTable,
+    Value,
+)
+from peerwatch.scenario.validation import at, entry, respelt, validate
+
+NOISY_WINDOW = 12
+_MOST_REHEARSED = 50  # sets of parameters; a fault that only a later one has is met in the run
+
+
+class Senses(NamedTuple):
+    range: float
+    occlusion: bool
+    noise: Margins
+
+    def changed(self, table: SensingTable) -> "Senses":
+        return Senses(
+            self.range if table.range is None else table.range,
+            self.occlusion if table.occlusion is None else table.occlusion,
+            table.noise.over(self.noise),
+        )
+
+
+@dataclass(frozen=True)
+class Profile:
+    """One robot. A guest, which is not in the scenario, may leave its place and senses to the world."""
+
+    id: str
+    state: State | None = None
+    mode: str | None = None
+    parameters: Mapping[str, Value] = field(default_factory=dict)
+    senses: Senses | None = None
+    attack: Attack | None = None
+    lie: Lie | None = None
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Make one with `load_scenario`. It can be pickled; a protocol's file is then loaded again by its path."""
+
+    name: str
+    text: str
+    """The TOML that it was read from, without any overrides."""
+    protocol_name: str
+    folder: Path
+    period: float
+    periods: int | None
+    seed: int
+    parameters: Mapping[str, Value]
+    senses: Senses
+    tolerance: Margins
+    window: int
+    tolerate: int
+    radio_range: float
+    links: tuple[tuple[str, str], ...] | None
+    rounds: int
+    loss: float
+    stage: StageTable | None
+    robots: tuple[Profile, ...]
+
+    @property
+    def protocol(self) -> Protocol[Any]:
+        return load_protocol(self.protocol_name, self.folder)
+
+
+def conduct_from(protocol: Protocol[Any], parameters: Mapping[str, Any]) -> Conduct:
+    """Raises InputError for a parameter that the protocol does not take."""
+    checked = validate(protocol.parameters, parameters)
+    for name, value in parameters.items():
+        if not isinstance(value, Value) or (isinstance(value, int) and abs(value) >= 1 << 63):
+            raise InputError(f"{name}: must be a number of ordinary size, true, false or text")
+    if not (0 < checked.length <= MAX_REACH and 0 < checked.width <= MAX_REACH):
+        raise InputError(f"length and width must be above 0 and at most {MAX_REACH:g}")
+    lanes_of(protocol, checked)
+    return conduct_of(protocol, checked)
+
+
+def check_start(conduct: Conduct, state: State, tolerance: Margins) -> None:
+    if (broken := conduct.broken_invariant(state, tolerance)) is not None:
+        raise InputError(f"an honest robot cannot start outside the {list(conduct.protocol.invariants)[broken]}")
+
+
+def resolve(table: ScenarioTable, name: str, text: str, folder: Path) -> Scenario:
+    with at("protocol"):
+        protocol = load_protocol(table.protocol, folder)
+        check_table(protocol.automaton)
+    with at("parameters"):
+        parameters = respelt(protocol.parameters, table.parameters)
+        common = conduct_from(protocol, parameters)
+    senses = Senses(protocol.sensing_range, protocol.occlusion, EXACT).changed(table.sensing)
+    tolerance = table.monitor.tolerance.over(protocol.tolerance)
+    placed = [(entry("robots", index, robot.id), robot) for index, robot in enumerate(table.robots)]
+    if table.crowd:
+        with at("crowd"):
+            crowd = crowd_robots(table.crowd, common, table.seed, table.robots, table.stage)
+        placed += [(f"crowd (id {robot.id!r})", robot) for robot in crowd]
+    if len(placed) > MAX_ROBOTS:
+        raise InputError(f"there are {len(placed):,} robots, and the limit is {MAX_ROBOTS:,}")
+    if not placed:
+        raise InputError("there are no robots; add [[robots]] or a [crowd]")
+    ids = dict.fromkeys(robot.id for _, robot in placed)
+    noises = [senses.changed(robot.sensing).noise for _, robot in placed]
+    worst = Margins(*map(max, zip(*noises, strict=True)))
+    profiles: dict[str, Profile] = {}
+    rehearsed: set[Conduct] = set()
+    for place, robot in placed:
+        with at(place):
+            if robot.id in profiles:
+                raise InputError("duplicate id: another robot has it already")
+            if table.stage and not table.stage.holds(robot.x, robot.y):
+                raise InputError("starts outside the stage")
+            profile, conduct = _profile(robot, protocol, parameters, senses, ids)
+            assert profile.state
+            if conduct not in rehearsed and len(rehearsed) < _MOST_REHEARSED:
+                rehearsed.add(conduct)
+                rehearse(protocol, conduct.parameters, profile.state, table.period, worst)
+            if profile.attack is None or profile.attack.from_period > 0:
+                with blaming_protocols():
+                    check_start(conduct, profile.state, tolerance)
+            profiles[robot.id] = profile
+    return Scenario(
+        name=name,
+        text=text,
+        protocol_name=table.protocol if is_file(table.protocol) else table.protocol.strip().casefold(),
+        folder=folder,
+        period=table.period,
+        periods=table.periods,
+        seed=table.seed,
+        parameters=parameters,
+        senses=senses,
+        tolerance=tolerance,
+        window=table.monitor.window or (1 if worst == EXACT else NOISY_WINDOW),
+        tolerate=table.monitor.tolerate,
+        radio_range=2 * senses.range if table.network.range is None else table.network.range,
+        links=None if table.network.links is None else _links(table.network.links, ids),
+        rounds=table.network.rounds,
+        loss=table.network.loss,
+        stage=table.stage,
+        robots=tuple(profiles.values()),
+    )
+
+
+def _profile(
+    robot: RobotTable, protocol: Protocol[Any], common: Mapping[str, Any], senses: Senses, ids: Mapping[str, None]
+) -> tuple[Profile, Conduct]:
+    state, lie = State(robot.x, robot.y, robot.heading, robot.speed), robot.lie
+    with at("parameters"):
+        parameters = {**common, **respelt(protocol.parameters, robot.parameters)}
+        conduct = conduct_from(protocol, parameters)
+    with at("attack"):
+        attack = robot.attack.fitted(protocol) if robot.attack else None
+    if lie and lie.target:
+        with at("lie.target"):
+            lie = Lie(kind=lie.kind, target=_known(lie.target, ids))
+            if lie.target == robot.id:
+                raise InputError("nobody gives evidence about itself")
+    mode = pick(robot.mode, protocol.modes, "mode") if robot.mode is not None else None
+    return Profile(robot.id, state, mode, parameters, senses.changed(robot.sensing), attack, lie), conduct
+
+
+def _links(pairs: list[list[str]], ids: Mapping[str, None]) -> tuple[tuple[str, str], ...]:
+    links = []
+    for index, (one, other) in enumerate(pairs):
+        with at(entry("network.links", index)):
+            links.append((_known(one, ids), _known(other, ids)))
+    # The paper's graphs list each robot as its own neighbour.
+    return tuple(link for link in links if link[0] != link[1])
+
+
+def _known(robot: str, ids: Mapping[str, None]) -> str:
+    return robot if robot in ids else pick(robot, ids, "robot")

@@ -1,0 +1,1 @@
+"""The world, drivers, attacks and lies that feed simulated peers."""

@@ -10,8 +10,8 @@ from random import Random
 
 from peerwatch import Attack, State, load_scenario
 from peerwatch.scenario.scenario import Profile
+from peerwatch.simulation.intruders import robot_for
 from peerwatch.simulation.local import LocalRun
-from peerwatch.simulation.robot import Robot
 
 TARGET = 10.0
 _GIVE_UP = 20.0
@@ -27,7 +27,7 @@ def delays(intruders: int, placed: bool, seed: int = 0) -> Iterator[tuple[float,
         for _ in range(random.randrange(2, 12)):
             run.step()
         place = State(random.uniform(*scenario.stage.x), random.choice([1.75, 5.25, 8.75]), 0.0, 25.0)
-        robot = run.robots["hog"] = Robot(scenario.protocol, Profile("hog", place if placed else None, attack=_HOG))
+        robot = run.robots["hog"] = robot_for(scenario.protocol, Profile("hog", place if placed else None, attack=_HOG))
         while "hog" not in world.roster.members:
             run.step()
         since, start, found = world.period, world.views["hog"].state, []

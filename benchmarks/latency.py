@@ -11,8 +11,8 @@ from benchmarks.yardstick import highway
 from peerwatch.fleet.event_loop import calm_collector
 from peerwatch.messages.models import Link, Roster, Verdicts, View
 from peerwatch.messages.topics import topic_of
+from peerwatch.simulation.intruders import robot_for
 from peerwatch.simulation.local import LocalRun
-from peerwatch.simulation.robot import Robot
 from peerwatch.wire import pack, unpack
 
 CARS, PERIODS = 50, 40
@@ -22,7 +22,7 @@ TRACKER = {"sensing.noise": {"position": 0.3, "heading": 0.03, "speed": 0.5}}
 def replay(overrides, name, roster, inbox):
     """The seconds of CPU that each period took."""
     scenario = highway(CARS, PERIODS, **overrides)
-    robot = Robot(scenario.protocol, next(profile for profile in scenario.robots if profile.id == name))
+    robot = robot_for(scenario.protocol, next(profile for profile in scenario.robots if profile.id == name))
     roster = unpack(Roster, roster)
     member = roster.members[name].model_copy(update={"key": robot.request().key})
     robot.receive(roster.model_copy(update={"members": {**roster.members, name: member}}))

@@ -8,15 +8,16 @@ from random import Random
 import shapely
 
 from peerwatch.detection.evidence import Evidence, Piece
+from peerwatch.detection.monitor import Charge, Judgement, Narrowing
 from peerwatch.detection.reasons import Reason
 from peerwatch.geometry.areas import EMPTY, WHOLE, Area
-from peerwatch.messages.models import Charge, Judgement, Narrowing, Verdicts
+from peerwatch.messages.models import Verdicts
 from peerwatch.model import vectors
 from peerwatch.model.state import State
 from peerwatch.scenario.scenario import resolve
 from peerwatch.scenario.toml_schema import ScenarioTable
 from peerwatch.scenario.validation import validate
-from peerwatch.simulation.lies import Voice
+from peerwatch.simulation.lies import Liar
 from peerwatch.simulation.local import LocalRun
 
 TRACKER = {"position": 0.3, "heading": 0.03, "speed": 0.5}
@@ -114,7 +115,7 @@ def error_at_the_bounds(random, state, noise):
     )
 
 
-class Overheard(Voice):
+class Overheard(Liar):
     """Honest, and keeps its pieces by period."""
 
     def __init__(self):
@@ -129,10 +130,8 @@ class Overheard(Voice):
         return verdicts
 
 
-class ArbitraryLiar(Voice):
+class ArbitraryLiar(Liar):
     """Signs any well-formed evidence about anybody, itself included, and accuses at random."""
-
-    is_honest = False
 
     def __init__(self, seed, scenario):
         self._random, self._robots = Random(seed), scenario.robots
@@ -185,9 +184,9 @@ class ArbitraryLiar(Voice):
 def wrongs(scenario, liars=0, **options):
     """Runs an honest fleet. Returns all that was held against an honest robot, and a count of honest verdicts."""
     names = Random(scenario.seed).sample([robot.id for robot in scenario.robots], liars)
-    voices = {name: ArbitraryLiar(f"{scenario.seed}/{name}", scenario) for name in names}
+    taps = {name: ArbitraryLiar(f"{scenario.seed}/{name}", scenario) for name in names}
     messages = []
-    report = LocalRun(scenario, messages.append, voices=voices, **options).run()
+    report = LocalRun(scenario, messages.append, liars=taps, **options).run()
     found = [
         *report.convicted,
         *report.lost,

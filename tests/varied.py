@@ -14,8 +14,8 @@ from peerwatch.geometry.figures import holds
 from peerwatch.messages.models import Truth, Verdicts, View
 from peerwatch.model.state import State
 from peerwatch.scenario.scenario import Profile, conduct_from
+from peerwatch.simulation.intruders import robot_for
 from peerwatch.simulation.local import LocalRun
-from peerwatch.simulation.robot import Robot
 from tests.fleets import HAIRS, TRACKER, ArbitraryLiar, Overheard, error_at_the_bounds, scenario_of
 
 SHUTTLE = str(Path(__file__).with_name("shuttle.py"))
@@ -120,22 +120,22 @@ def untruths(scenario, churn=0.0, liars=0):
     In each step, with the chance `churn` for each, a robot leaves, and a guest or a robot that has left joins.
     """
     random, messages = Random(scenario.seed), []
-    voices = {robot.id: Overheard() for robot in scenario.robots}
-    lying = {name: ArbitraryLiar(f"{scenario.seed}/{name}", scenario) for name in random.sample(list(voices), liars)}
-    run = LocalRun(scenario, messages.append, voices=voices | lying, perturb=error_at_the_bounds)
+    taps = {robot.id: Overheard() for robot in scenario.robots}
+    lying = {name: ArbitraryLiar(f"{scenario.seed}/{name}", scenario) for name in random.sample(list(taps), liars)}
+    run = LocalRun(scenario, messages.append, liars=taps | lying, perturb=error_at_the_bounds)
     while not run.host.has_ended:
         run.step()
         if random.random() < churn and (robot := random.choice(list(run.robots.values()))).member:
             robot.leave()
         if random.random() < churn:
-            name = random.choice([name for name, robot in run.robots.items() if robot.has_left] or [str(len(voices))])
-            run.robots[name] = Robot(scenario.protocol, Profile(name), voices.setdefault(name, Overheard()))
+            name = random.choice([name for name, robot in run.robots.items() if robot.has_left] or [str(len(taps))])
+            run.robots[name] = robot_for(scenario.protocol, Profile(name), taps.setdefault(name, Overheard()))
     report = run.host.report
     found, checked = [*report.convicted, *report.lost, *report.conflicts], Counter(report.verdicts)
     found += [liar for liar in report.liars if liar.id not in lying]
     occupants = _occupants(scenario, messages)
-    for monitor, voice in voices.items():
-        for period, pieces in voice.pieces.items():
+    for monitor, tap in taps.items():
+        for period, pieces in tap.pieces.items():
             for target, piece in pieces.items():
                 found += [
                     (period, monitor, target, claim) for claim in _false(piece.evidence, occupants[period, target])

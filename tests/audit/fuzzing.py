@@ -93,7 +93,9 @@ def attempt(kind, seed, folder):
     except InputError as error:
         message = str(error)
     else:
-        assert all(guilty <= replay.all_seeing.offenders[rule] for rule, guilty in replay.docket.offenders.items())
+        assert all(
+            guilty <= replay.all_seeing.clerk.offenders[rule] for rule, guilty in replay.docket.offenders.items()
+        )
         return "audited"
     assert message.startswith(str(folder)), message
     assert message.isprintable(), message

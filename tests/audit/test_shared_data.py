@@ -15,8 +15,8 @@ BORDERLINE = {"car.84", "car.129"}
 def test_sumo_all_seeing_gives_the_right_values():
     replay, _ = audit(shared("data/sumo/fcd.csv.gz"), net=shared("data/sumo/road.net.xml"))
     assert (len(replay.traffic.tracks.ends), replay.traffic.tracks.count) == (200, 93_948)
-    assert replay.all_seeing.offenders["speed-limit"] == {f"speeder.{n}" for n in range(6)}
-    assert replay.all_seeing.offenders["keep-right"] - BORDERLINE == HOGS
+    assert replay.all_seeing.clerk.offenders["speed-limit"] == {f"speeder.{n}" for n in range(6)}
+    assert replay.all_seeing.clerk.offenders["keep-right"] - BORDERLINE == HOGS
 
 
 def test_sumo_xml_and_csv_hold_the_same_samples():
@@ -32,8 +32,8 @@ def test_sumo_vehicles_together_prove_hogs_that_none_proves_alone(tmp_path):
     path = save(tmp_path, "".join([header, *(line for line in lines if float(line.split(";")[0]) <= 90)]))
     replay, _ = audit(path, [1], net=shared("data/sumo/road.net.xml"))
     [share] = replay.shares
-    assert share.alone.offenders["keep-right"] < share.together.offenders["keep-right"] <= HOGS
-    assert "car.33" in share.together.offenders["keep-right"]
+    assert share.clerk.alone["keep-right"] < share.clerk.offenders["keep-right"] <= HOGS
+    assert "car.33" in share.clerk.offenders["keep-right"]
 
 
 @pytest.mark.parametrize(
@@ -48,8 +48,8 @@ def test_sumo_vehicles_together_prove_hogs_that_none_proves_alone(tmp_path):
 def test_us101_gives_the_listed_counts_and_the_documented_results(name, cars, states, last, tailgaters, cutters):
     pytest.importorskip("commonroad")
     replay, _ = audit(shared(f"data/us101/USA_US101-{name}_T-1.xml"), [0.3, 1])
-    tracks, guilty = replay.traffic.tracks, replay.all_seeing.offenders
+    tracks, guilty = replay.traffic.tracks, replay.all_seeing.clerk.offenders
     assert (len(tracks.ends), tracks.count, round(tracks.end * 10)) == (cars, states, last)
     assert [len(guilty[rule]) for rule in ("needless-braking", "tailgating", "cut-in")] == [0, tailgaters, cutters]
-    assert replay.shares[1].together.offenders == guilty
-    assert all(replay.shares[0].together.offenders[rule] <= guilty[rule] for rule in guilty)
+    assert replay.shares[1].clerk.offenders == guilty
+    assert all(replay.shares[0].clerk.offenders[rule] <= guilty[rule] for rule in guilty)

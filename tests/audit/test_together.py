@@ -14,7 +14,7 @@ PAIR = drive("rear", -45, 0) + drive("front", 75, 0)
 
 def hogs(tmp_path, rows, **options):
     replay, violations = audit(save(tmp_path, as_csv(rows)), [1], {"keep_right_time": 8}, **options)
-    return replay.shares[0].alone.offenders["keep-right"], {v.id: v.witnesses for v in violations if v.id == "hog"}
+    return replay.shares[0].clerk.alone["keep-right"], {v.id: v.witnesses for v in violations if v.id == "hog"}
 
 
 def test_two_vehicles_prove_together_what_neither_can_alone(tmp_path):
@@ -46,7 +46,7 @@ def test_a_timer_outlasts_any_one_witness(tmp_path):
     rows = drive("a", 0, 0, 35.0, 20) + [row for x in range(50, 700, 100) for row in drive(f"w{x}", x, 1, 0.0, 20)]
     replay, [violation] = audit(save(tmp_path, as_csv(rows)), [1], {"speeding_time": 15}, speed_limit=30.0)
     assert (violation.id, violation.start, violation.end, len(violation.witnesses)) == ("a", 0, 20, 7)
-    assert not replay.shares[0].alone.offenders["speed-limit"]
+    assert not replay.shares[0].clerk.alone["speed-limit"]
 
 
 def test_a_timer_is_not_handed_to_a_witness_out_of_radio_range(tmp_path):
@@ -71,10 +71,10 @@ def test_nobody_is_reported_for_what_the_all_seeing_audit_clears(tmp_path, seed)
         assert any(
             (t.rule, t.id) == (found.rule, found.id) and t.start <= found.start <= found.end <= t.end for t in truth
         )
-    for rule, guilty in replay.all_seeing.offenders.items():
-        small, middle, full = (share.together.offenders[rule] for share in replay.shares)
+    for rule, guilty in replay.all_seeing.clerk.offenders.items():
+        small, middle, full = (share.clerk.offenders[rule] for share in replay.shares)
         assert small <= middle <= full <= guilty
-        assert all(share.alone.offenders[rule] <= share.together.offenders[rule] for share in replay.shares)
+        assert all(share.clerk.alone[rule] <= share.clerk.offenders[rule] for share in replay.shares)
 
 
 def test_only_equipped_vehicles_are_witnesses(tmp_path):

@@ -3,13 +3,14 @@ import pty
 import signal
 import socket
 import subprocess
-import time
 from contextlib import suppress
 
 import psutil
 import pytest
 
 from tests import tutorial
+from tests.integration.brokers import wait_until
+from tests.integration.commands import wait_until_gone
 from tests.support import PEERWATCH, peerwatch, rows
 
 SWEEP = ["evaluate", tutorial.SCENARIO, "--seeds", "5", "--periods", "12", "--alpha", "0.01,0.5", "--loss", "0,0.3"]
@@ -18,19 +19,6 @@ RUNS = 20
 
 def sheets(folder):
     return {name: (folder / name).read_text() for name in ("scores.csv", "robots.csv", "bounds.csv")}
-
-
-def wait_until(condition):
-    end = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < end
-        time.sleep(0.01)
-
-
-def is_gone(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.status() == psutil.STATUS_ZOMBIE
-    return True
 
 
 @pytest.fixture(scope="module")
@@ -67,12 +55,12 @@ def test_on_every_core_it_resumes_after_a_kill_with_the_same_results(on_one_core
     endless = [*PEERWATCH, *SWEEP, "--seeds", "1000", "--out", tmp_path]
     with subprocess.Popen(endless, stderr=subprocess.PIPE, text=True) as process:
         try:
-            wait_until(lambda: journal.exists() and journal.read_text().count("\n") > 4)
+            wait_until(lambda: journal.exists() and journal.read_text().count("\n") > 4, "four runs")
             workers = psutil.Process(process.pid).children()
         finally:
             process.send_signal(ending)
         assert "Traceback" not in process.stderr.read()
-    wait_until(lambda: all(map(is_gone, workers)))
+    wait_until_gone(workers)
     kept = journal.read_text().splitlines(keepends=True)[:5]
     journal.write_text("".join(kept)[:-10])  # as if the kill had come in mid-line
     assert f"resuming: 3 of {RUNS} runs" in peerwatch(*SWEEP, "--out", tmp_path).stderr

@@ -3,7 +3,7 @@
     python -m tests.messages.fuzzing SECONDS [FIRST_SEED]
 
 One robot's messages, and strangers' requests to join, are mangled as bytes, as msgpack values, inside re-signed
-testimonies and inside WKB. They pass the gate to the real robots, world, clerk, results folder and `watch`.
+testimonies and inside WKB. They pass the rate limit to the real robots, world, clerk, results folder and `watch`.
 """
 
 import copy

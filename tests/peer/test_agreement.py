@@ -22,9 +22,9 @@ def linked(seed, rounds, **overrides):
     graph = connected_graph(Random(seed), CARS)
     network = {"network.range": None, "network.links": [[a, b] for a in graph for b in graph[a] if a < b]}
     settings = {"seed": seed, "periods": 2, "network.rounds": rounds, **network, **overrides}
-    voices = {name: Overheard() for name in CARS}
-    messages = messages_of(load_scenario("hog-six-witnesses", settings), voices=voices)
-    return graph, {name: voice.pieces for name, voice in voices.items()}, messages
+    taps = {name: Overheard() for name in CARS}
+    messages = messages_of(load_scenario("hog-six-witnesses", settings), liars=taps)
+    return graph, {name: tap.pieces for name, tap in taps.items()}, messages
 
 
 def verdict(said, witnesses, period, monitor, target, tolerate):
@@ -117,7 +117,7 @@ def test_one_relay_serves_each_robot_as_soon_as_all_would_even_beside_silent_one
     settings = {"seed": seed, "periods": 1, "crowd.count": 24, "crowd.spacing": 15.0, "network.rounds": 4}
     scenario = load_scenario("highway", settings)
     silent = {robot.id for robot in Random(seed).sample(scenario.robots, 2 * seed)}
-    messages = messages_of(scenario, voices={name: Silent() for name in silent})
+    messages = messages_of(scenario, liars={name: Silent() for name in silent})
     graph = {view.robot: view.neighbours for view in messages if isinstance(view, View) and view.period == 0}
     witnesses = {report.robot for report in messages if isinstance(report, Verdicts) and report.judgements}
     links = [message for message in messages if isinstance(message, Link)]

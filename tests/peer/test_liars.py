@@ -10,12 +10,13 @@ from nacl.signing import SigningKey
 from peerwatch import Lie, load_scenario, simulate
 from peerwatch.detection import testimony
 from peerwatch.detection.evidence import Evidence, Piece
+from peerwatch.detection.monitor import Charge, Judgement
 from peerwatch.detection.reasons import Reason
 from peerwatch.detection.testimony import Signed, Statement, read
 from peerwatch.geometry.areas import WHOLE
-from peerwatch.messages.models import Alert, Charge, Judgement, Link
+from peerwatch.messages.models import Alert, Link
 from peerwatch.model import vectors
-from peerwatch.simulation.lies import Voice
+from peerwatch.simulation.lies import Liar
 from peerwatch.simulation.local import LocalRun
 from peerwatch.wire import pack, unpack
 from tests.fleets import TRACKER, Overheard, error_at_the_bounds, judgements, messages_of
@@ -94,10 +95,8 @@ def test_silent_robot_on_the_only_path_shields_the_hog():
     assert not simulate(fleet({"0": Lie(kind="silent")}, **star)).convicted
 
 
-class Poisoner(Voice):
+class Poisoner(Liar):
     """Says that car 3 had nobody in front or on its right. Under noise, it then seems to be changing lane."""
-
-    is_honest = False
 
     def versions(self, pieces, regions):
         return [{"3": Piece(Evidence(vectors.matching(regions, 0, 0b101), 0, (WHOLE,) * regions))}]
@@ -112,7 +111,7 @@ def test_liar_cannot_poison_a_belief_so_that_an_honest_monitors_later_evidence_i
             load_scenario("eight-cars", settings | {"seed": seed, "monitor.tolerate": tolerate}),
             Overheard(),
         )
-        messages_of(scenario, voices={"0": honest, "1": Poisoner()}, perturb=error_at_the_bounds)
+        messages_of(scenario, liars={"0": honest, "1": Poisoner()}, perturb=error_at_the_bounds)
         kept += [bool(pieces["3"].evidence.explanations & true) for pieces in honest.pieces.values()]
     assert all(kept) != poisoned
 
@@ -202,10 +201,8 @@ def test_piece_with_bad_geometry_is_dropped_and_counted():
     assert list(report.dropped) == ["bad geometry"]
 
 
-class Slanderer(Voice):
+class Slanderer(Liar):
     """Its evidence is true, and its verdicts accuse car 4 with the hog's certificate and a proof that is none."""
-
-    is_honest = False
 
     def verdicts(self, verdicts):
         accusation = Judgement(target="4", local="uncooperative", agreed="uncooperative", round=0)
@@ -221,11 +218,11 @@ class Slanderer(Voice):
 
 def test_one_monitors_accusations_reach_no_report_or_alert():
     messages = []
-    report = LocalRun(fleet(), messages.append, voices={"3": Slanderer()}).run()
+    report = LocalRun(fleet(), messages.append, liars={"3": Slanderer()}).run()
     assert {message.id for message in messages if isinstance(message, Alert)} == {"0"}
     assert (ids(report.convicted), report.liars) == (["0"], ())
     assert report.dropped == {"bad certificate": 3}
 
 
 def test_verdicts_of_one_monitor_more_than_are_tolerated_convict():
-    assert ids(LocalRun(fleet(), voices={"3": Slanderer(), "5": Slanderer()}).run().convicted) == ["0", "4"]
+    assert ids(LocalRun(fleet(), liars={"3": Slanderer(), "5": Slanderer()}).run().convicted) == ["0", "4"]

@@ -7,6 +7,7 @@ import pytest
 from peerwatch import Attack, State, simulate
 from peerwatch.model.conduct import conduct_of
 from peerwatch.protocols.highway import Car, protocol
+from peerwatch.simulation.attacks import Attacker
 from peerwatch.simulation.driver import Driver
 from tests.fleets import car, scenario_of
 
@@ -18,7 +19,8 @@ def at(x, lane, speed=25.0):
 
 
 def drive(state, others=(), mode=None, period=0, **attack):
-    return Driver(CONDUCT, 0.25, mode, Attack(**attack) if attack else None).drive(period, state, others)
+    driver = Attacker(Attack(**attack), CONDUCT, 0.25, mode) if attack else Driver(CONDUCT, 0.25, mode)
+    return driver.drive(period, state, others)
 
 
 def by_the_rules(mode, lane, previous_lane, front, left, right, back):

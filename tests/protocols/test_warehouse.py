@@ -7,6 +7,7 @@ import pytest
 from peerwatch import Attack, State, simulate
 from peerwatch.model.conduct import conduct_of
 from peerwatch.protocols.warehouse import Forklift, protocol
+from peerwatch.simulation.attacks import Attacker
 from peerwatch.simulation.driver import Driver
 from tests.fleets import scenario_of
 
@@ -14,7 +15,8 @@ AHEAD = [State(2, 0, 0, 0)]
 
 
 def drive(others=(), heading=0.0, **attack):
-    driver = Driver(conduct_of(protocol, Forklift()), 0.25, None, Attack(**attack) if attack else None)
+    conduct = conduct_of(protocol, Forklift())
+    driver = Attacker(Attack(**attack), conduct, 0.25) if attack else Driver(conduct, 0.25)
     return driver.drive(0, State(0, 0, heading, 1.0), others)
 
 

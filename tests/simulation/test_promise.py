@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from peerwatch.detection import monitor, sight
+from peerwatch.detection import protocol_monitor, sight
 from tests.fleets import TRACKER, aimed_fleet, error_at_the_bounds, scenario_of, wrongs
 from tests.varied import SHUTTLE, untruths, varied_fleet
 
@@ -81,7 +81,7 @@ def test_these_fleets_do_convict_without_the_margin_on_detection(monkeypatch):
 
 
 def test_these_fleets_do_convict_without_the_doubt_at_edges(monkeypatch):
-    monkeypatch.setattr(monitor, "_EDGE", -1e-6)
+    monkeypatch.setattr(protocol_monitor, "_EDGE", -1e-6)
     assert is_broken_by_some(range(3000), periods=1)
 
 

@@ -8,8 +8,8 @@ import pytest
 from peerwatch import Attack, load_scenario
 from peerwatch.messages.models import Link, Truth
 from peerwatch.scenario.scenario import Profile
+from peerwatch.simulation.intruders import robot_for
 from peerwatch.simulation.local import LocalRun
-from peerwatch.simulation.robot import Robot
 from tests.fleets import judgements
 
 SEEDS = range(int(os.environ.get("FAULT_SEEDS", "12")))
@@ -68,7 +68,7 @@ def test_nobody_that_follows_the_rules_is_convicted_whatever_the_faults(seed):
             troubled.add(robot)
         elif fault < 0.6:
             name, attack = f"guest-{len(run.robots)}", Attack(kind="speeder", factor=1.5)
-            run.robots[name] = Robot(scenario.protocol, Profile(name, attack=random.choice([None, attack])))
+            run.robots[name] = robot_for(scenario.protocol, Profile(name, attack=random.choice([None, attack])))
     truths = [message for message in messages if isinstance(message, Truth)]
     # A robot with no mode took no decision in that period: its body coasted.
     by_the_rules = {(t.period, robot.id) for t in truths for robot in t.robots if robot.mode and not robot.attack}

@@ -7,8 +7,8 @@ import pytest
 from peerwatch import Attack, InputError, State, load_scenario
 from peerwatch.messages.models import Motion, Refusal, Roster, Truth, View
 from peerwatch.scenario.scenario import Profile
+from peerwatch.simulation.intruders import robot_for
 from peerwatch.simulation.local import LocalRun
-from peerwatch.simulation.robot import Robot
 from peerwatch.wire import pack
 from tests.fleets import car, judgements, messages_of, scenario_of
 
@@ -36,7 +36,7 @@ class Run:
         return self
 
     def add(self, name, **profile):
-        self.local.robots[name] = Robot(self.scenario.protocol, Profile(name, **profile))
+        self.local.robots[name] = robot_for(self.scenario.protocol, Profile(name, **profile))
         return self
 
     def actual(self, name):
@@ -82,7 +82,7 @@ def test_guest_that_hogs_is_placed_where_it_shows_and_is_convicted():
 )
 def test_guest_is_refused_with_the_cause(name, profile, cause):
     run = Run(CONVOY).until(1)
-    guest = Robot(run.scenario.protocol, Profile(name, **profile))
+    guest = robot_for(run.scenario.protocol, Profile(name, **profile))
     [refusal] = run.local.host.receive(guest.request())
     with pytest.raises(InputError, match=cause):
         guest.receive(refusal)
@@ -223,5 +223,5 @@ def test_guest_is_never_placed_where_it_breaks_an_invariant(tmp_path):
 )
 def test_guest_whose_parameters_no_monitor_could_work_with_is_refused(parameters):
     run = Run(CONVOY).until(1)
-    guest = Robot(run.scenario.protocol, Profile("guest", State(120, 5, 0.01, 20), parameters=parameters))
+    guest = robot_for(run.scenario.protocol, Profile("guest", State(120, 5, 0.01, 20), parameters=parameters))
     assert [type(answer) for answer in run.local.host.receive(guest.request())] == [Refusal]

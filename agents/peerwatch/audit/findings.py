@@ -6,12 +6,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from peerwatch.audit.replay import Replay
-from peerwatch.audit.timers import Violation
 from peerwatch.messages.models import Report
 from peerwatch.model.vocabulary import natural
+from peerwatch.peer.violations import Violation, seconds
 from peerwatch.results.folder import FORMAT, write_json
-
-_MOST_NAMED = 6
 
 
 class Tally(NamedTuple):
@@ -25,29 +23,12 @@ class Tally(NamedTuple):
 
 
 def tallies(replay: Replay) -> list[Tally]:
-    everybody = replay.all_seeing.offenders
+    everybody = replay.all_seeing.clerk.offenders
     return [
-        Tally(share, rule, len(alone.offenders[rule]), len(together.offenders[rule]), len(everybody[rule]))
-        for share, _, alone, together in replay.shares
+        Tally(peers.share, rule, len(peers.clerk.alone[rule]), len(peers.clerk.offenders[rule]), len(everybody[rule]))
+        for peers in replay.shares
         for rule in everybody
     ] or [Tally(None, rule, None, None, len(offenders)) for rule, offenders in everybody.items()]
-
-
-def sentence(replay: Replay, violation: Violation) -> str:
-    """Such as "vehicle 7 kept its lane for more than 30 s with nobody on its right, from 2 to 40 s; seen by …"."""
-    start, end = seconds(violation.start), seconds(violation.end)
-    when = f"at {start} s" if start == end else f"from {start} to {end} s"
-    clause = next(clause for clause in replay.clauses if clause.name == violation.rule)
-    told = f"vehicle {violation.id} {replay.rules.reason(clause)}, {when}"
-    if not (names := sorted(violation.witnesses, key=natural)):
-        return told
-    if len(names) > _MOST_NAMED:
-        names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1} more"]
-    return f"{told}; seen by {replay.rules.vocabulary.naming(names)}"
-
-
-def seconds(time: float) -> str:
-    return f"{time:z.6f}".rstrip("0").removesuffix(".")
 
 
 def write_violations(folder: Path, violations: Iterable[Violation], start: bool = False) -> None:
@@ -91,7 +72,7 @@ def write_summary(folder: Path, replay: Replay, violations: Sequence[Violation],
         {
             **vars(violation),
             "witnesses": sorted(violation.witnesses, key=natural),
-            "reason": sentence(replay, violation),
+            "reason": replay.reported.clerk.sentence(violation),
         }
         for violation in violations
     ]

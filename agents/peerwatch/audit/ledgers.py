@@ -1,77 +1,42 @@
-"""Who judges: each equipped vehicle alone, all of them after consensus, or an observer who sees everything."""
+"""What consensus brings each equipped vehicle of an audit, worked out with no message encoded."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from operator import or_
-from typing import NamedTuple
 
 from peerwatch.audit.sight_model import SightModel
+from peerwatch.detection.agreed import Agreed
 from peerwatch.detection.consensus import Consensus
-from peerwatch.detection.evidence import Evidence
+from peerwatch.detection.evidence import Piece
 from peerwatch.detection.graph import Graph, graph
-from peerwatch.geometry.areas import WHOLE
-from peerwatch.model import vectors
-from peerwatch.model.rule_set import Clause
+from peerwatch.detection.ledger import Case
+from peerwatch.detection.timers import Question, prove
 from peerwatch.model.state import State
 
-_OBSERVER = frozenset({""})  # no vehicle has this id
 
+class Ledgers:
+    """Those of one moment. As in a fleet, a vehicle judges and testifies only about the others that it detects."""
 
-class Proof(NamedTuple):
-    """That a rule's event holds for one target at one moment."""
-
-    judges: Collection[str]
-    """Who holds the proof."""
-    heard: frozenset[str]
-    """Whose word has reached them, and with it their timers."""
-    witnesses: Sequence[str]
-    """Whose evidence it rests on."""
-
-
-class Panel(ABC):
-    """Those who judge, at one moment."""
-
-    def __init__(self, witnesses: SightModel) -> None:
-        self.witnesses, self.moment = witnesses, witnesses.moment
-        self._proofs: dict[tuple[str, str], list[Proof]] = {}
-
-    def proofs(self, target: str, clause: Clause) -> list[Proof]:
-        if not self.moment.is_open(target, clause):
-            return []
-        if (found := self._proofs.get((target, clause.name))) is None:
-            found = self._proofs[target, clause.name] = self._prove(target, clause)
-        return found
-
-    @abstractmethod
-    def _prove(self, target: str, clause: Clause) -> list[Proof]: ...
-
-
-class AllSeeing(Panel):
-    def _prove(self, target: str, clause: Clause) -> list[Proof]:
-        proved = self.witnesses.evidence(None, target, clause).verdict() == "uncooperative"
-        return [Proof(_OBSERVER, _OBSERVER, ())] if proved else []
-
-
-class Together(Panel):
-    """As in a fleet, a vehicle judges and testifies only about the others that it detects."""
-
-    def __init__(self, witnesses: SightModel, equipped: Collection[str], radio_range: float, rounds: int) -> None:
-        super().__init__(witnesses)
-        self._equipped, self._radio_range, self._rounds = equipped, radio_range, rounds
+    def __init__(self, sight: SightModel, equipped: Collection[str], radio_range: float, rounds: int) -> None:
+        self.sight, self._equipped, self._radio_range, self._rounds = sight, equipped, radio_range, rounds
+        self._watchers: dict[str, list[str]] = {}
+        self._proofs: dict[tuple[str, str, frozenset[str]], list[str] | None] = {}
 
     def watchers(self, target: str) -> list[str]:
-        witnesses = self.witnesses
-        return [name for name in witnesses.near(target) if name in self._equipped and witnesses.detects(name, target)]
+        if target not in self._watchers:
+            near = (name for name in self.sight.near(target) if name in self._equipped)
+            self._watchers[target] = [name for name in near if self.sight.detects(name, target)]
+        return self._watchers[target]
 
     @cached_property
     def links(self) -> Graph:
-        bodies = self.moment.bodies.items()
+        bodies = self.sight.moment.bodies.items()
         states = {name: State(body.x, body.y, 0.0, 0.0) for name, body in bodies if name in self._equipped}
         return graph(states, self._radio_range, None)
 
     @cached_property
-    def ledgers(self) -> Mapping[str, Sequence[frozenset[str]]]:
+    def heard(self) -> Mapping[str, Sequence[frozenset[str]]]:
         """Whose evidence each vehicle holds: alone, and after each round.
 
         What travels is the witnesses' names, each standing for that witness's evidence. So only the evidence that a
@@ -89,66 +54,50 @@ class Together(Panel):
                 part.close_round(last=round == self._rounds)
         return {name: [held["ledger"] for held in part.history] for name, part in parts.items()}
 
-    def settled(self, judge: str, target: str, clause: Clause) -> int:
-        """The round after which the judge had heard every witness of its proof."""
-        needed = next(proof.witnesses for proof in self.proofs(target, clause) if judge in proof.judges)
-        return next(round for round, heard in enumerate(self.ledgers[judge]) if heard.issuperset(needed))
-
-    def _prove(self, target: str, clause: Clause) -> list[Proof]:
-        witnesses = self.witnesses
-        hopeful = near = [name for name in witnesses.near(target) if name in self._equipped]
-        # Whoever has heard of an occupant can prove no emptiness, whatever else was seen.
+    def judges(self, question: Question) -> list[str]:
+        """The watchers, less those who have heard of an occupant and so can prove no emptiness."""
+        sight, target = self.sight, question.target
+        hopeful = near = [name for name in sight.near(target) if name in self._equipped]
         for name in near:
-            if witnesses.sees_somebody(name, target, clause.event.empty) and witnesses.detects(name, target):
-                if not (hopeful := [judge for judge in hopeful if name not in self.ledgers[judge][-1]]):
+            if sight.sees_somebody(name, target, question.clause.event.empty) and sight.detects(name, target):
+                if not (hopeful := [judge for judge in hopeful if name not in self.heard[judge][-1]]):
                     return []
-        watchers = self.watchers(target)
-        juries: dict[frozenset[str], list[str]] = {}
-        for judge in hopeful:
-            if judge in watchers:
-                juries.setdefault(self.ledgers[judge][-1].intersection(watchers), []).append(judge)
-        return [
-            Proof(judges, frozenset().union(*[self.ledgers[judge][-1] for judge in judges]), needed)
-            for heard, judges in juries.items()
-            if (needed := self._pool(heard, target, clause)) is not None
-        ]
+        return [judge for judge in hopeful if judge in self.watchers(target)]
 
-    def _pool(self, heard: Collection[str], target: str, clause: Clause) -> list[str] | None:
-        """The witnesses whose merged evidence proves the event, if it does.
-
-        More evidence never undoes a proof, so shadows are cut for the nearest first, and only until there is one.
-        """
-        witnesses, needed = self.witnesses, []
-        pooled = Evidence(vectors.matching(self.moment.rules.regions), 0, (WHOLE,) * self.moment.rules.regions)
-        for name in witnesses.nearest_first(heard, target, clause.event.empty):
-            evidence = witnesses.evidence(name, target, clause)
-            if _tells(evidence, clause) or pooled.explanations & ~evidence.explanations:
-                pooled = pooled.merge(evidence)
-                needed.append(name)
-                if clause.event.empty and pooled.verdict() == "uncooperative":
-                    return needed
-        return needed if pooled.verdict() == "uncooperative" else None
+    def proof(self, judge: str, question: Question) -> list[str] | None:
+        """Shadows are cut for the nearest witnesses first, and once for all judges who have heard the same ones."""
+        sight, (target, clause, _, _) = self.sight, question
+        heard = self.heard[judge][-1].intersection(self.watchers(target))
+        if (key := (target, clause.name, heard)) not in self._proofs:
+            names = sight.nearest_first(heard, target, clause.event.empty)
+            pieces = ((name, Piece(sight.evidence(name, target, clause))) for name in names)
+            self._proofs[key] = prove(clause, pieces, Case({}))
+        return self._proofs[key]
 
 
-class Alone(Panel):
-    """What a vehicle proves alone it also proves after consensus, so only those proofs are tried."""
+@dataclass
+class Pooled(Agreed):
+    """What one equipped vehicle holds."""
 
-    def __init__(self, together: Together) -> None:
-        super().__init__(together.witnesses)
-        self._together = together
+    ledgers: Ledgers = field(kw_only=True)
 
-    def _prove(self, target: str, clause: Clause) -> list[Proof]:
-        witnesses = self.witnesses
-        return [
-            Proof((name,), frozenset((name,)), (name,))
-            for proof in self._together.proofs(target, clause)
-            for name in proof.judges
-            if witnesses.sees_corners(name, target, clause.event.empty)
-            and witnesses.evidence(name, target, clause).verdict() == "uncooperative"
-        ]
+    def arrival(self, witness: str) -> int | None:
+        return next((round for round, heard in enumerate(self.ledgers.heard[self.judge]) if witness in heard), None)
+
+    def proof(self, question: Question) -> list[str] | None:
+        return self.ledgers.proof(self.judge, question)
+
+    def proves_alone(self, question: Question) -> bool:
+        sight, (target, clause, _, _) = self.ledgers.sight, question
+        may = sight.sees_corners(self.judge, target, clause.event.empty)
+        return may and sight.evidence(self.judge, target, clause).verdict() == "uncooperative"
 
 
-def _tells(evidence: Evidence, clause: Clause) -> bool:
-    if clause.event.occupied or clause.event.empty:
-        return bool(evidence.seen) or any(evidence.possible)
-    return evidence.explanations == clause.legal
+@dataclass
+class AllSeen(Agreed):
+    """What an observer holds who sees all that was recorded. It needs no witness."""
+
+    sight: SightModel = field(kw_only=True)
+
+    def proof(self, question: Question) -> list[str] | None:
+        return [] if self.sight.evidence(None, *question[:2]).verdict() == "uncooperative" else None

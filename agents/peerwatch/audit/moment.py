@@ -83,7 +83,6 @@ class Moment:
         self.speeds = {sample.id: abs(sample.speed or 0.0) for sample in samples}
         self.targets: dict[str, Target] = {}
         self._stretches: dict[tuple[str, int], Stretch] = {}
-        self._open: dict[tuple[str, str], bool] = {}
         self._occupants: dict[Lane, list[tuple[float, str]]] = {}
         self._on_edge: set[tuple[Lane, str]] = set()
         points = road.local(np.array([(sample.x, sample.y) for sample in samples]))
@@ -112,15 +111,11 @@ class Moment:
 
     def is_open(self, name: str, clause: Clause) -> bool:
         """False where there is nothing to be seen that could prove the rule's event."""
-        if (found := self._open.get((name, clause.name))) is None:
-            event = clause.event
-            found = self._open[name, clause.name] = (
-                name in self.targets
-                and event.allows(self.targets[name].conditions)
-                and all(self.stretch(name, region).inside for region in members(event.occupied))
-                and all(self.stretch(name, region).is_recorded for region in members(event.empty))
-            )
-        return found
+        return (
+            clause.event.allows(self.targets[name].conditions)
+            and all(self.stretch(name, region).inside for region in members(clause.event.occupied))
+            and all(self.stretch(name, region).is_recorded for region in members(clause.event.empty))
+        )
 
     def holds_regardless(self, name: str, clause: Clause) -> bool:
         """Whether the rule's conditions hold for all that somebody knows who did not see the target a period ago."""

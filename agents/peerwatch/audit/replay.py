@@ -1,4 +1,4 @@
-"""One pass over a recording, with every panel judging each moment."""
+"""One pass over a recording, which feeds every moment to the peers."""
 
 import math
 from collections import deque
@@ -7,12 +7,17 @@ from hashlib import blake2b
 from typing import NamedTuple
 
 from peerwatch.audit.coverage import Survey
-from peerwatch.audit.ledgers import AllSeeing, Alone, Together
 from peerwatch.audit.moment import Moment
+from peerwatch.audit.peers import Peers
 from peerwatch.audit.sight_model import SightModel
-from peerwatch.audit.timers import Docket, Violation
+from peerwatch.detection.timers import Question
+from peerwatch.messages.models import AUDIT, Roster, Settings
 from peerwatch.model.rule_set import RuleSet
+from peerwatch.model.state import EXACT
 from peerwatch.readers.traffic import Traffic
+
+Changes = dict[tuple[str, str], float | None]
+"""Each target and rule of which a change spans a moment, with when it began if it ends there."""
 
 
 class Equipment(NamedTuple):
@@ -24,35 +29,33 @@ class Equipment(NamedTuple):
     rounds: int = 3
 
 
-class Share(NamedTuple):
-    share: float
-    equipped: frozenset[str]
-    alone: Docket
-    together: Docket
-
-
-class Hearing(NamedTuple):
-    """One moment, judged. The panel is that of the largest share."""
-
-    moment: Moment
-    together: Together | None
-    over: list[Violation]
-    """Those of `Replay.docket` that are now known to be over."""
-
-
 class Replay:
     def __init__(self, traffic: Traffic, rules: RuleSet, equipment: Equipment) -> None:
         self.traffic, self.rules, self.equipment = traffic, rules, equipment
         self.clauses = [clause for clause in rules.clauses if traffic.road.has_limit or not clause.rule.needs_limit]
         # One order for all shares, so that a larger share only adds vehicles.
         order = sorted(traffic.tracks.ends, key=lambda name: blake2b(f"{equipment.seed}/{name}".encode()).digest())
+        self.settings = Settings(
+            run=AUDIT,
+            scenario=traffic.name,
+            vocabulary=rules.vocabulary,
+            period=traffic.tracks.period,
+            periods=None,
+            seed=equipment.seed,
+            tolerance=EXACT,
+            window=1,
+            tolerate=0,
+            rounds=equipment.rounds,
+            loss=0.0,
+            deadline=1.0,
+        )
+        roster = Roster(version=0, phase="running", settings=self.settings, members={})
         self.shares = [
-            Share(share, frozenset(order[: math.floor(share * len(order) + 0.5)]), *self._dockets(2))
+            Peers(roster, self.clauses, share, frozenset(order[: math.floor(share * len(order) + 0.5)]))
             for share in sorted(set(equipment.shares))
         ]
-        [self.all_seeing] = self._dockets(1)
-        self.docket = self.shares[-1].together if self.shares else self.all_seeing
-        """The one whose violations are reported."""
+        self.all_seeing = Peers(roster, self.clauses)
+        self.reported = self.shares[-1] if self.shares else self.all_seeing
         self._survey = Survey(traffic.tracks, traffic.road, traffic.coverage)
         self.notices = [*traffic.notices]
         self.notices += [
@@ -66,27 +69,50 @@ class Replay:
                 " vehicles may be on counts as hidden; if they really join or leave there, pass --complete"
             )
 
-    def hearings(self) -> Iterator[Hearing]:
-        """To be gone through once. `docket.close()` then gives the last violations."""
-        tracks, equipment = self.traffic.tracks, self.equipment
-        memory = max((clause.within for clause in self.clauses), default=0.0)
-        recent: deque[SightModel] = deque()
-        for samples in tracks.frames():
-            steps = tracks.steps(recent[-1].moment.time, samples[0].time) if recent else 0
-            step, before = recent[-1].moment.step + steps if recent else 0, recent[-1] if steps == 1 else None
-            moment = Moment(
-                step, samples, self.traffic.road, self._survey, self.rules, before.moment if before else None
-            )
-            witnesses = SightModel(moment, equipment.sensing_range, before)
-            recent.append(witnesses)
-            while moment.time - recent[0].moment.time > memory:
-                recent.popleft().before = None  # or each moment would keep all the earlier ones alive
-            over, together = self.all_seeing.hear(AllSeeing(witnesses)), None
-            for share in self.shares:
-                together = Together(witnesses, share.equipped, equipment.radio_range, equipment.rounds)
-                over = share.together.hear(together)
-                share.alone.hear(Alone(together))
-            yield Hearing(moment, together, over)
+    def judged(self) -> Iterator[Moment]:
+        """Each moment, once the peers have judged it. To be gone through once."""
+        sight = None
+        for moment, changes in self._moments():
+            if sight:
+                sight.before = None  # or each moment would keep all the earlier ones alive
+            before = sight if sight and sight.moment.step == moment.step - 1 else None
+            sight = SightModel(moment, self.equipment.sensing_range, before)
+            questions = [
+                Question(
+                    name, clause, clause.rule.in_one_lane and bool(target.lane_change), changes.get((name, clause.name))
+                )
+                for clause in self.clauses
+                for name, target in moment.targets.items()
+                if (not clause.within or (name, clause.name) in changes) and moment.is_open(name, clause)
+            ]
+            for peers in (self.all_seeing, *self.shares):
+                peers.judge(sight, questions, self.equipment.radio_range)
+            yield moment
 
-    def _dockets(self, count: int) -> list[Docket]:
-        return [Docket(self.clauses) for _ in range(count)]
+    def _moments(self) -> Iterator[tuple[Moment, Changes]]:
+        """It reads ahead, since few vehicles make a change, and no proof is worth seeking for the others."""
+        tracks, memory = self.traffic.tracks, max((clause.within for clause in self.clauses), default=0.0)
+        recent: deque[tuple[Moment, Changes]] = deque()
+        for samples in tracks.frames():
+            last = recent[-1][0] if recent else None
+            steps = tracks.steps(last.time, samples[0].time) if last else 0
+            while recent and (steps > 1 or samples[0].time - recent[0][0].time > memory):
+                yield recent.popleft()
+            step, before = last.step + steps if last else 0, last if steps == 1 else None
+            recent.append((Moment(step, samples, self.traffic.road, self._survey, self.rules, before), {}))
+            self._mark_changes(list(reversed(recent)))
+        yield from recent
+
+    def _mark_changes(self, recent: Sequence[tuple[Moment, Changes]]) -> None:
+        """Finds the shortest that end at the first of these moments, which is the newest."""
+        now, parameters = recent[0][0], self.rules.parameters
+        for clause, change in ((clause, clause.rule.change) for clause in self.clauses if clause.rule.change):
+            for name, target in now.targets.items():
+                for back, (then, _) in enumerate(recent[1:], 1):
+                    if now.time - then.time > clause.within or name not in then.targets:
+                        break
+                    if change(then.targets[name].facts, target.facts, parameters):
+                        for _, changes in recent[1 : back + 1]:
+                            changes.setdefault((name, clause.name), None)
+                        recent[0][1][name, clause.name] = then.time
+                        break

@@ -1,5 +1,6 @@
 """An audit from start to end, with its results written as it goes."""
 
+import math
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -7,9 +8,9 @@ from pathlib import Path
 from peerwatch.audit.findings import write_summary, write_violations
 from peerwatch.audit.replay import Replay
 from peerwatch.audit.run_messages import RunMessages
-from peerwatch.audit.timers import Violation
 from peerwatch.errors import RunError
 from peerwatch.messages.models import AUDIT
+from peerwatch.peer.violations import Violation
 from peerwatch.results.recorder import Recorder
 from peerwatch.results.recording import FILE_NAME
 
@@ -32,11 +33,11 @@ def run(
         if folder:
             _write(folder, lambda: write_violations(folder, (), start=True))
             run_messages = RunMessages(replay, files.enter_context(Recorder(folder / FILE_NAME, AUDIT)))
-        for hearing in replay.hearings():
+        for moment in replay.judged():
             if run_messages:
-                run_messages.tell(hearing)
-            enter(hearing.over)
-        enter(replay.docket.close())
+                run_messages.tell(moment)
+            enter(replay.reported.clerk.over(moment.time))
+        enter(replay.reported.clerk.over(math.inf))
         if folder and run_messages:
             report = run_messages.close()
             _write(folder, lambda: write_summary(folder, replay, found, report))

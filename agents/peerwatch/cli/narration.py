@@ -2,13 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
-from peerwatch.messages.models import Actual, Alert, Finding, Report, Settings, Verdicts
+from peerwatch.messages.models import Actual, Alert, Finding, Identity, Report, Settings, Verdicts
 from peerwatch.model.vocabulary import listed, natural
 from peerwatch.textfiles import printable
 
 _MOST_NAMED = 12
-
-Identity = tuple[str, int]
 
 
 def counted(number: int, noun: str) -> str:

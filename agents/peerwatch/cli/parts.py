@@ -12,7 +12,7 @@ from peerwatch.cli.runs import describe
 from peerwatch.errors import pick
 from peerwatch.fleet import event_loop
 from peerwatch.fleet.children import Child
-from peerwatch.fleet.robot_loop import RobotLoop
+from peerwatch.fleet.flood import loop_for
 from peerwatch.fleet.world_loop import Plan, WorldLoop
 from peerwatch.messages.models import Alert, Message, Motion, Roster
 from peerwatch.model.protocol import Protocol
@@ -20,7 +20,7 @@ from peerwatch.model.vocabulary import listed
 from peerwatch.protocols.loader import blaming_protocols
 from peerwatch.scenario.scenario import Profile, Scenario
 from peerwatch.scenario.validation import at
-from peerwatch.simulation.robot import Robot
+from peerwatch.simulation.intruders import robot_for
 from peerwatch.textfiles import printable
 
 _REMIND_EVERY = 10.0  # seconds between lines that say what is being waited for
@@ -95,7 +95,7 @@ async def robot(
     protocol: Protocol[Any], profile: Profile, access: Access, periods: int | None = None, until_convicted: bool = False
 ) -> None:
     """In this process. It leaves after so many `periods`, or once there is a finding about it, if asked to."""
-    me, name = Robot(protocol, profile), f"{protocol.noun} {profile.id}"
+    me, name = robot_for(protocol, profile), f"{protocol.noun} {profile.id}"
     since, driven, found = -1, 0, False
 
     def tell(message: Message) -> None:
@@ -122,7 +122,7 @@ async def robot(
             say(printable(f"{name} is waiting for {'its place to be free' if profile.state else 'a free place'}"))
 
     with blaming_protocols():
-        loop = RobotLoop(me, access, tell)
+        loop = loop_for(me, access, tell)
         asyncio.get_running_loop().call_later(_REMIND_EVERY / 2, explain)
         with event_loop.on_signals(loop.stop):
             await loop.run()

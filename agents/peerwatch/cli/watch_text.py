@@ -6,6 +6,7 @@ from operator import and_, or_
 from typing import Any
 
 from peerwatch.cli.watch_filter import Heard
+from peerwatch.detection.monitor import Judgement
 from peerwatch.detection.testimony import PackedPiece, Statement
 from peerwatch.errors import BadMessage
 from peerwatch.geometry.areas import LEAST_AREA, Area
@@ -101,7 +102,7 @@ def _hidden(wkb: bytes | None) -> str:
     return "unknown" if area is None else "seen empty" if area < LEAST_AREA else f"{area:.3g} m² hidden"
 
 
-def _judgement(judgement: models.Judgement) -> str:
+def _judgement(judgement: Judgement) -> str:
     since = f" from round {judgement.round} ({judgement.local} alone)" if judgement.agreed != judgement.local else ""
     return f"{judgement.target} {judgement.agreed}{since}"
 

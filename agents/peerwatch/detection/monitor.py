@@ -1,126 +1,80 @@
-"""The local monitor (section III): one robot's evidence about each robot that it sees."""
+"""What a peer needs of the rules that it watches over, and the forms of what it finds."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
-from typing import NamedTuple
+from typing import Annotated, Generic, NamedTuple, TypeVar
 
-from peerwatch.detection.evidence import Evidence, Piece
-from peerwatch.detection.sight import Sight
-from peerwatch.detection.sighting import Belief, Sighting, Subject, Survivor, believe, sighting
-from peerwatch.geometry.areas import EMPTY, MAX_WKB, NOWHERE, WHOLE, Area, Possible
-from peerwatch.model import vectors
-from peerwatch.model.state import Margins, State
+from pydantic import Field
 
-_EDGE = 1e-6  # a centre this close to a region's edge is neither surely in nor surely out
+from peerwatch.detection.agreed import Agreed
+from peerwatch.detection.certificate import Certificate
+from peerwatch.detection.evidence import Piece, Verdict
+from peerwatch.detection.reasons import Reason
+from peerwatch.detection.testimony import Vector
+from peerwatch.wire import Packed, RobotId
 
+MAX_ROUNDS = 100
 
-class Scene(NamedTuple):
-    """What a monitor perceives at the start of a period."""
-
-    period: int
-    own: State
-    detections: Mapping[str, State]
-    sight: Sight
+Round = Annotated[int, Field(ge=0, le=MAX_ROUNDS)]
+S = TypeVar("S")
 
 
-class Track(NamedTuple):
-    """A target in the period last judged."""
+class Judgement(Packed):
+    """A verdict alone and after consensus, with the first round from which it stayed so."""
 
-    sighting: Sighting
-    survivors: list[Survivor]
-    age: int
-    """How many periods the survivors' boxes draw on."""
-
-
-class Monitor:
-    def __init__(self, period: float, tolerance: Margins, noise: Margins, window: int) -> None:
-        self._period, self._tolerance, self._noise, self._window = period, tolerance, noise, window
-        self._judged: int | None = None
-        self.tracks: dict[str, Track] = {}
-
-    def judge(self, scene: Scene, ends: Mapping[str, State], subjects: Mapping[str, Subject]) -> dict[str, Piece]:
-        """A piece for each target that was detected both in `scene` and, at the period's end, in `ends`."""
-        earlier = self.tracks if self._judged == scene.period - 1 else {}
-        self._judged, self.tracks, pieces = scene.period, {}, {}
-        centres = [(name, state.x, state.y, self._noise.position) for name, state in scene.detections.items()]
-        centres.append(("", scene.own.x, scene.own.y, 0.0))
-        for target, start in scene.detections.items():
-            if target not in ends or target not in subjects:
-                continue
-            seen_as = sighting(subjects[target], start, ends[target], self._period, self._tolerance, self._noise)
-            belief, age = self._belief(earlier.get(target))
-            survivors = seen_as.survivors(belief or seen_as.all_states())
-            others = [centre[1:] for centre in centres if centre[0] != target]
-            seen, empty, possible = _occupancy(seen_as, others, scene.sight)
-            explanations = modes = 0
-            feasible = []
-            for survivor in survivors:
-                explanations |= survivor.move.vectors
-                modes |= 1 << survivor.move.target
-                for event in survivor.move.events:
-                    if event.may_hold(seen, seen | empty, survivor.conditions):
-                        feasible.append(survivor)
-                        break
-            self.tracks[target] = Track(seen_as, feasible, age + 1)
-            lane = seen_as.target.conduct.lane(start)
-            pieces[target] = Piece(Evidence(explanations, seen, possible), modes, lane, seen_as.broke)
-        return pieces
-
-    def narrow(self, target: str, allowed: int) -> None:
-        """Keeps only what fits the vectors that the agreed evidence allows. The paper's monitor never does this."""
-        track = self.tracks[target]
-        track.survivors[:] = [survivor for survivor in track.survivors if survivor.move.vectors & allowed]
-
-    def _belief(self, track: Track | None) -> tuple[Belief, int]:
-        """What carries over from the period before. Boxes that span the whole window are dropped, modes are not."""
-        if track is None or not track.survivors:
-            return {}, 0
-        keep_boxes = track.age < self._window
-        return believe(track.survivors, keep_boxes), track.age if keep_boxes else 0
+    target: RobotId
+    local: Verdict
+    agreed: Verdict
+    round: Round
+    occupied: Vector = 0
+    """The regions in which every feasible explanation needs somebody."""
+    empty: Vector = 0
+    """The regions in which every one needs nobody."""
 
 
-def _occupancy(
-    target: Sighting, others: Sequence[tuple[float, float, float]], sight: Sight
-) -> tuple[int, int, tuple[Possible, ...]]:
-    """The restricted encoder, the topology check and the occupancy estimate (III-B).
+class Span(Packed):
+    """From when to when a rule was broken, in seconds, and whether the monitor's own evidence showed that."""
 
-    Returns the regions seen occupied, those seen empty, and where in each an occupant may be.
+    start: float
+    end: float
+    alone: bool
+
+
+class Charge(Packed):
+    """Sent with a monitor's first `uncooperative` for a target, and again with its first certificate.
+
+    Under a rulebook it is sent for each rule, in every period in which that stays broken.
     """
-    regions = len(target.extents)
-    margin = target.target.noise.position + _EDGE
-    seen = doubtful = empty = 0
-    for region, (left, bottom, right, top) in target.boxes:
-        for x, y, error in others:
-            if not (bottom <= y <= top and left <= x <= right):
-                continue
-            surely = True
-            for outer, inner, slack in target.extents[region]:
-                depth, bound = outer.depth(x, y), slack + error + margin
-                if depth >= -bound:
-                    doubtful |= 1 << region
-                if depth <= bound or inner is None or (inner is not outer and inner.depth(x, y) <= bound):
-                    surely = False
-            if surely:
-                seen |= 1 << region
-                break
-    possible = [WHOLE] * regions
-    rivals = target.rival_moves()
-    matters = _matters(regions, rivals, seen, empty)
-    for region in vectors.members(matters & ~doubtful):
-        if matters >> region & 1:
-            hidden = sight.cut(target.figures(region)) or Area.of(sight.hidden(target.outline(region)))
-            if hidden is NOWHERE:
-                possible[region], empty = EMPTY, empty | 1 << region
-                matters = _matters(regions, rivals, seen, empty)
-            elif len(hidden.wkb) <= MAX_WKB:
-                possible[region] = frozenset((hidden,))
-    return seen, empty, tuple(possible)
+
+    target: RobotId
+    reason: Reason
+    certificate: Certificate | None = None
+    span: Span | None = None
 
 
-@lru_cache(4096)
-def _matters(regions: int, moves: frozenset[int], seen: int, empty: int) -> int:
-    """The regions that can still sway anybody's verdict. Cutting the others would be wasted."""
-    feasible, found = vectors.matching(regions, seen, empty), 0
-    for move in moves:
-        found |= vectors.deciding(regions, move, feasible)
-    return found
+class Narrowing(Packed):
+    """Where the occupant that a target needs can be, less what the motion of `others` needs empty."""
+
+    target: RobotId
+    region: Round
+    others: tuple[RobotId, ...]
+    area: bytes | None
+    """WKB; null for a conflict, in which nothing is left."""
+
+
+class Conclusion(NamedTuple):
+    judgements: Sequence[Judgement]
+    charges: Sequence[Charge]
+    narrowings: Sequence[Narrowing] = ()
+
+
+class Monitor(ABC, Generic[S]):
+    """All in which a protocol and a rulebook differ: which occupancies are legal, and what is remembered."""
+
+    @abstractmethod
+    def observe(self, scene: S) -> Mapping[str, Piece]:
+        """Its own evidence about each target in one period."""
+
+    @abstractmethod
+    def conclude(self, agreed: Agreed) -> Conclusion:
+        """The verdicts on the period last observed."""

@@ -76,12 +76,9 @@ class Sight:
             along, aside = body_x * ray_x + body_y * ray_y, body_x * ray_y - body_y * ray_x
             if not (-(reach := size * length) <= aside <= reach and -reach <= along <= length * length + reach):
                 continue
-            eye, point = body.local(self.x, self.y), body.local(x, y)
-            if body.block.depth(*eye) >= 0:
-                continue
-            if _crosses(body.block, eye, point, 0.0) and (depth := body.block.depth(*point)) < 0:
+            if self._stops(body, x, y, 0.0) and (depth := body.depth(x, y)) < 0:
                 doubtful = True
-                if depth < -DETECTION_MARGIN and _crosses(body.block, eye, point, 1.01 * DETECTION_MARGIN):
+                if depth < -DETECTION_MARGIN and self._stops(body, x, y, 1.01 * DETECTION_MARGIN):
                     lit = False
                     break
         if lit and not doubtful:
@@ -94,11 +91,14 @@ class Sight:
         """Whether a body stands wholly in one other's shadow, so that its own changes nothing."""
         corners, size = target.corners(), math.hypot(target.block.right, target.block.top)
         return any(
-            body.depth(target.x, target.y) < -size
-            and body.block.depth(*(eye := body.local(self.x, self.y))) < 0
-            and all(_crosses(body.block, eye, body.local(*corner), DETECTION_MARGIN) for corner in corners)
+            body.depth(target.x, target.y) < -size and all(self._stops(body, *at, DETECTION_MARGIN) for at in corners)
             for body in self._bodies
         )
+
+    def _stops(self, body: Slab, x: float, y: float, inset: float) -> bool:
+        """Whether the ray to a point meets a body that is shrunk by `inset`. One round the observer stops none."""
+        eye = body.local(self.x, self.y)
+        return body.block.depth(*eye) < 0 and _crosses(body.block, eye, body.local(x, y), inset)
 
     @cached_property
     def _discs(self) -> list[tuple[Slab, float, float, float]]:

@@ -14,7 +14,7 @@ from peerwatch.geometry.figures import Figure, bounds
 from peerwatch.geometry.interval import EVERYTHING, Interval
 from peerwatch.model.automaton import Automaton, Move
 from peerwatch.model.conduct import Conduct
-from peerwatch.model.control import Control, Diverges, closed_loop
+from peerwatch.model.control import Control, closed_loop
 from peerwatch.model.reach import ANYWHERE, Box
 from peerwatch.model.regions import Extent, lanes_within
 from peerwatch.model.state import EXACT, Margins, State, turn_between
@@ -44,14 +44,9 @@ class Subject(NamedTuple):
 
 class Sighting(ABC):
     def __init__(
-        self, target: Subject, start: State, end: State, period: float, tolerance: Margins, noise: Margins
+        self, target: Subject, start: State, end: State, tolerance: Margins, noise: Margins, extents: list[list[Extent]]
     ) -> None:
-        self.target, self.start, self.end = target, start, end
-        self.extents: list[list[Extent]] = (
-            [[Extent(figure, figure, 0.0)] for figure in target.conduct.regions(start)]
-            if noise == EXACT
-            else target.conduct.extents(start, noise)
-        )
+        self.target, self.start, self.end, self.extents = target, start, end, extents
         """For each region, where it may lie."""
         error = target.noise.position + noise.position + _SURELY_OUT
         self.boxes = [
@@ -63,7 +58,6 @@ class Sighting(ABC):
         self.lanes = lanes_within(target.conduct.lanes, start.y, noise)
         # The hair of extra margin keeps rounding from breaking an invariant that a scenario just satisfies.
         self.broke = target.conduct.broken_invariant(end, tolerance.plus(noise).plus(_HAIR))
-        self._period, self._tolerance, self._noise = period, tolerance, noise
         self._outlines: dict[int, BaseGeometry] = {}
 
     @abstractmethod
@@ -113,7 +107,9 @@ class ExactSighting(Sighting):
     """The paper's: the start state is known, so each mode predicts one end state."""
 
     def __init__(self, target: Subject, start: State, end: State, period: float, tolerance: Margins) -> None:
-        super().__init__(target, start, end, period, tolerance, EXACT)
+        extents = [[Extent(figure, figure, 0.0)] for figure in target.conduct.regions(start)]
+        super().__init__(target, start, end, tolerance, EXACT, extents)
+        self._period, self._tolerance = period, tolerance
         conduct, lane = target.conduct, self.lanes[0]
         controls = conduct.controls(start) if self.broke is None else ()
         self._fitting = frozenset([mode for mode, control in enumerate(controls) if self._fits(mode, control)])
@@ -145,11 +141,8 @@ class ExactSighting(Sighting):
         if not closed_loop(control.heading):
             if abs(turn_between(control.heading.after(start.heading, self._period), end.heading)) > tolerance.heading:
                 return False
-        try:
-            predicted = self.target.conduct.advance(start, mode, self._period)
-        except (Diverges, ArithmeticError, ValueError):
-            return True
-        return (
+        predicted = self.target.conduct.predict(start, mode, self._period)
+        return predicted is None or (
             math.hypot(predicted.x - end.x, predicted.y - end.y) <= tolerance.position
             and abs(turn_between(predicted.heading, end.heading)) <= tolerance.heading
             and abs(predicted.speed - end.speed) <= tolerance.speed
@@ -173,7 +166,8 @@ class NoisySighting(Sighting):
     def __init__(
         self, target: Subject, start: State, end: State, period: float, tolerance: Margins, noise: Margins
     ) -> None:
-        super().__init__(target, start, end, period, tolerance, noise)
+        super().__init__(target, start, end, tolerance, noise, target.conduct.extents(start, noise))
+        self._period, self._tolerance, self._noise = period, tolerance, noise
         self._start, self._end = Box.around(start, noise), Box.around(end, noise)
         self._ends: dict[tuple[int, int, int], Box | None] = {}
         self._conditions: dict[tuple[int, int], list[int]] = {}

@@ -13,7 +13,7 @@ from peerwatch.model.vocabulary import natural
 from peerwatch.protocols.loader import blaming_protocols
 from peerwatch.scenario.scenario import Profile, Scenario, conduct_from
 from peerwatch.simulation.driver import Driver
-from peerwatch.simulation.lies import Pieces, Voice, voice_for
+from peerwatch.simulation.lies import Liar, Pieces, liar_for
 from peerwatch.simulation.local import LocalRun
 
 OBSERVERS = ("alone", "consensus", "central")
@@ -49,8 +49,8 @@ def trial(scenario: Scenario) -> Trial:
     """Runs a scenario that has an end."""
     with _one_at_a_time, blaming_protocols():
         scorer = _Scorer(scenario)
-        voices = {robot.id: _Tapped(voice_for(robot.lie), robot.id, scorer.central) for robot in scenario.robots}
-        report = LocalRun(scenario, scorer, voices=voices).run()
+        taps = {robot.id: _Tapped(liar_for(robot.lie), robot.id, scorer.central) for robot in scenario.robots}
+        report = LocalRun(scenario, scorer, liars=taps).run()
     agreed = {finding.id: finding.period for finding in reversed(report.convicted)}
     alone, central = scorer.alone, scorer.central.convicted
     departed = {robot: twin.departed for robot, twin in scorer.twins.items()}
@@ -124,20 +124,20 @@ class _Central:
         return len(accusers) > self._tolerate
 
 
-class _Tapped(Voice):
-    """A robot's own voice, overheard by the central observer before any link can lose it."""
+class _Tapped(Liar):
+    """What a robot says, overheard by the central observer before any link can lose it."""
 
-    def __init__(self, voice: Voice, robot: str, central: _Central) -> None:
-        self.is_honest, self.speaks = voice.is_honest, voice.speaks
-        self._voice, self._robot, self._central = voice, robot, central
+    def __init__(self, liar: Liar, robot: str, central: _Central) -> None:
+        self.speaks = liar.speaks
+        self._liar, self._robot, self._central = liar, robot, central
 
     def versions(self, pieces: Pieces, regions: int) -> Sequence[Pieces]:
-        versions = self._voice.versions(pieces, regions)
+        versions = self._liar.versions(pieces, regions)
         self._central.hear(self._robot, versions)
         return versions
 
     def verdicts(self, verdicts: Verdicts) -> Verdicts:
-        return self._voice.verdicts(verdicts)
+        return self._liar.verdicts(verdicts)
 
 
 class _Scorer:

@@ -9,10 +9,10 @@ from shapely.geometry.base import BaseGeometry
 
 from peerwatch.detection.evidence import Evidence
 from peerwatch.detection.ledger import Case
+from peerwatch.detection.monitor import Narrowing
 from peerwatch.detection.reasons import Reason
 from peerwatch.explanation.period import NOTHING, shape
 from peerwatch.geometry.areas import LEAST_AREA, intersection, polygonal
-from peerwatch.messages.models import Narrowing
 from peerwatch.model import vectors
 
 Need = Literal["somebody", "nobody", "either", "excluded", "vacant", "taken"]

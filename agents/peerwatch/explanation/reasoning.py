@@ -8,6 +8,7 @@ from shapely.geometry.base import BaseGeometry
 
 from peerwatch.detection.evidence import Evidence, Piece, Verdict
 from peerwatch.detection.ledger import Case
+from peerwatch.detection.monitor import Judgement
 from peerwatch.detection.reasons import Reason, reason_for, sentence
 from peerwatch.explanation.contradictions import Witness, contradictions
 from peerwatch.explanation.patches import Patch, convicting_patches, hidden_patches, narrowed
@@ -16,7 +17,7 @@ from peerwatch.explanation.received import Received
 from peerwatch.explanation.visibility import Visibility, visibility
 from peerwatch.explanation.wording import Wording, as_sentence
 from peerwatch.geometry.areas import WHOLE, Area, polygonal
-from peerwatch.messages.models import AUDIT, Judgement
+from peerwatch.messages.models import AUDIT
 from peerwatch.model import vectors
 from peerwatch.model.vocabulary import natural
 

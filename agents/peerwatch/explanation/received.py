@@ -17,7 +17,7 @@ class Received:
         self._regions = len(recorded.settings.vocabulary.regions)
         neighbours = recorded.robots[monitor].neighbours
         agreement = Agreement(monitor, recorded.period, recorded.roster, neighbours, Counter())
-        agreement.begin(_own(recorded, monitor), speaks=False)
+        agreement.begin(_own(recorded, monitor))
         links = [link for sender in sorted(neighbours) for link in recorded.links(sender, monitor)]
         for link in links:
             agreement.accept(link)
@@ -39,12 +39,12 @@ class Received:
         return [pieces_about(target, self._regions, ledger) for ledger in self.ledgers]
 
 
-def _own(recorded: RecordedPeriod, monitor: str) -> list[Testimony]:
+def _own(recorded: RecordedPeriod, monitor: str) -> Testimony | None:
     """Its testimony, if that ever left it."""
     for receiver in recorded.robots[monitor].neighbours:
         for link in recorded.links(monitor, receiver):
             for signed in link.testimonies:
                 with suppress(BadMessage):
                     if (testimony := read(signed)).witness == monitor:
-                        return [testimony]
-    return []
+                        return testimony
+    return None

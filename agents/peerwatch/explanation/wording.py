@@ -8,9 +8,9 @@ from shapely.geometry.base import BaseGeometry
 
 from peerwatch.detection.evidence import Piece, Verdict
 from peerwatch.detection.ledger import Case, pooled
+from peerwatch.detection.monitor import Narrowing
 from peerwatch.detection.reasons import Reason
 from peerwatch.explanation.patches import Patch, hidden_part
-from peerwatch.messages.models import Narrowing
 from peerwatch.model import vectors
 from peerwatch.model.vocabulary import Vocabulary, listed, natural
 

@@ -13,14 +13,14 @@ from typing import Self
 from peerwatch.brokers.access import Access
 from peerwatch.errors import PeerwatchError, RunError
 from peerwatch.fleet import event_loop, fork_server
+from peerwatch.fleet.flood import loop_for
 from peerwatch.fleet.pipe import Pipe
-from peerwatch.fleet.robot_loop import RobotLoop
 from peerwatch.fleet.world_loop import Plan, WorldLoop
 from peerwatch.messages.models import Alert, Message, Report, Roster, Truth, Verdicts
 from peerwatch.protocols.loader import blaming_protocols, load_protocol
 from peerwatch.scenario.scenario import Profile, Scenario
 from peerwatch.simulation.host import Sink
-from peerwatch.simulation.robot import Robot
+from peerwatch.simulation.intruders import robot_for
 
 _NEWS = {Roster, Verdicts, Truth, Alert, Report}
 _PATIENCE = 8.0  # seconds to end in good order; the loops' own limits are shorter
@@ -107,7 +107,7 @@ def _robot(protocol: str, folder: Path, profile: Profile, access: Access, pipe: 
         if type(message) is Alert:
             pipe.tell(message)
 
-    loop = RobotLoop(Robot(load_protocol(protocol, folder), profile), access, tell)
+    loop = loop_for(robot_for(load_protocol(protocol, folder), profile), access, tell)
     return loop.run, loop.stop
 
 

@@ -1,13 +1,12 @@
 """One robot over MQTT."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
-from itertools import islice
 
 from peerwatch.brokers.access import Access
 from peerwatch.errors import BadMessage
 from peerwatch.messages.models import Alert, Message, Motion
-from peerwatch.messages.topics import BY_MODEL, Raw, decode
+from peerwatch.messages.topics import BY_MODEL, decode
 from peerwatch.mqtt.connection import Connection
 from peerwatch.mqtt.heartbeat import ROSTER, Bell, Heartbeat
 from peerwatch.simulation.robot import Robot
@@ -15,7 +14,6 @@ from peerwatch.simulation.robot import Robot
 _ALERT = BY_MODEL[Alert].pattern
 _WAIT_FOR_WORLD = 60.0
 _FAREWELL = 3.0  # seconds that a leaving robot waits to be taken out
-_JUNK_BURST = 50
 
 
 class RobotLoop:
@@ -28,8 +26,6 @@ class RobotLoop:
         self._last_beat = b""
         self._asked = self._give_up = self._began = 0.0
         self._judging = self._session = -1
-        self._junk: Iterator[Raw] = iter(())
-        self._period = self._junk_period = -1
 
     def stop(self) -> None:
         """Leaves the fleet in good order."""
@@ -46,7 +42,7 @@ class RobotLoop:
                 self._ask()  # also when it has left unadmitted, since the world may hold its request to join
                 if robot.has_left or 0 < self._give_up < bell.now():
                     return
-                await bell.wait(bell.now() + (0 if self._flood() else heartbeat.beat / 2))
+                await bell.wait(bell.now() + self._pause())
                 for topic, payload in connection.take():
                     self._hear(topic, payload)
                 await heartbeat.check()
@@ -79,7 +75,6 @@ class RobotLoop:
         self._connection.send(messages)
         for message in messages:
             if type(message) is Motion:
-                self._period = message.period
                 self._watcher(message)
 
     def _is_overdue(self) -> bool:
@@ -92,18 +87,6 @@ class RobotLoop:
             self._judging, self._session, self._began = period, self._connection.sessions, elapsed
         return elapsed - self._began > settings.deadline * (0.4 + 0.4 * round / max(settings.rounds, 1))
 
-    def _flood(self) -> bool:
-        """A flooding liar sends as fast as its socket takes it. Returns whether this robot is at it."""
-        lie, connection = self._robot.profile.lie, self._connection
-        if lie is None or lie.kind != "flood" or not connection.is_up:
-            return False
-        if self._junk_period != self._period:
-            self._junk, self._junk_period = self._robot.junk(), self._period
-        if not connection.is_flushed:
-            return True
-        burst = list(islice(self._junk, _JUNK_BURST))
-        for raw in burst:
-            connection.send_raw(*raw)
-        if burst:
-            self._bell.ring()
-        return bool(burst)
+    def _pause(self) -> float:
+        """Seconds until it looks at the clock again, if nothing arrives."""
+        return self._heartbeat.beat / 2

@@ -6,19 +6,20 @@ from pydantic import Field
 
 from peerwatch.detection.certificate import MAX_TOLERATE, Certificate
 from peerwatch.detection.evidence import Verdict
-from peerwatch.detection.reasons import Reason
-from peerwatch.detection.testimony import Signed, Vector
+from peerwatch.detection.monitor import Charge, Judgement, Narrowing, Round
+from peerwatch.detection.testimony import Signed
 from peerwatch.model.regions import Lanes
 from peerwatch.model.state import Margins, State
 from peerwatch.model.vocabulary import Vocabulary
 from peerwatch.scenario.scenario import Senses
-from peerwatch.scenario.toml_schema import MAX_ROUNDS, Attack, Lie, Value
+from peerwatch.scenario.toml_schema import Attack, Lie, Value
 from peerwatch.wire import Count, Packed, RobotId
 
 AUDIT = "audit"  # stands for the run's name in the recording of one
 
 PublicKey = Annotated[bytes, Field(min_length=32, max_length=32)]
-Round = Annotated[int, Field(ge=0, le=MAX_ROUNDS)]
+Identity = tuple[str, int]
+"""A robot's id, and the period in which it joined."""
 Word = Annotated[str, Field(max_length=100)]
 
 
@@ -135,37 +136,6 @@ class Link(Message):
     period: Count
     round: Round
     testimonies: tuple[Signed, ...] = ()
-
-
-class Judgement(Packed):
-    """A verdict alone and after consensus, with the first round from which it stayed so."""
-
-    target: RobotId
-    local: Verdict
-    agreed: Verdict
-    round: Round
-    occupied: Vector = 0
-    """The regions in which every feasible explanation needs somebody."""
-    empty: Vector = 0
-    """The regions in which every one needs nobody."""
-
-
-class Charge(Packed):
-    """Sent with a monitor's first `uncooperative` for a target, and again with its first certificate."""
-
-    target: RobotId
-    reason: Reason
-    certificate: Certificate | None = None
-
-
-class Narrowing(Packed):
-    """Where the occupant that a target needs can be, less what the motion of `others` needs empty."""
-
-    target: RobotId
-    region: Round
-    others: tuple[RobotId, ...]
-    area: bytes | None
-    """WKB; null for a conflict, in which nothing is left."""
 
 
 class Verdicts(Message):

@@ -1,18 +1,21 @@
 """A protocol with one robot's parameters filled in: how that robot is bound to behave."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from itertools import product
-from typing import Any
+from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
 from peerwatch.geometry.figures import Figure, Slab, body
 from peerwatch.geometry.interval import outcomes
-from peerwatch.model.control import Control, advance
+from peerwatch.model.control import Control, Diverges, advance
 from peerwatch.model.protocol import Parameters, Protocol
 from peerwatch.model.reach import Box, reach
 from peerwatch.model.regions import Extent, lanes_within
 from peerwatch.model.state import Margins, Me, State
+
+T = TypeVar("T")
 
 
 class Conduct:
@@ -45,15 +48,13 @@ class Conduct:
         return found
 
     def controls(self, state: State) -> list[Control | None]:
-        """For each mode. None where a law is undefined, as it may be in a state that its events rule out."""
+        """For each mode; None where its law is undefined."""
         me = _me(state, self.lane(state))
-        found: list[Control | None] = []
-        for law in self.laws:
-            try:
-                found.append(law(me, self.parameters))
-            except (ArithmeticError, ValueError):
-                found.append(None)
-        return found
+        return [_if_defined(law, me, self.parameters) for law in self.laws]
+
+    def predict(self, state: State, mode: int, duration: float) -> State | None:
+        """As `advance`, for a mode that the robot need not be in; None where its law is undefined."""
+        return _if_defined(_advance, self, state, mode, duration)
 
     def advance(self, state: State, mode: int, duration: float) -> State:
         return _advance(self, state, mode, duration)
@@ -117,6 +118,14 @@ def _regions(conduct: Conduct, state: State) -> tuple[Figure, ...]:
 @lru_cache(512)
 def _advance(conduct: Conduct, state: State, mode: int, duration: float) -> State:
     return advance(state, conduct.laws[mode](_me(state, conduct.lane(state)), conduct.parameters), duration)
+
+
+def _if_defined(law: Callable[..., T], *arguments: Any) -> T | None:
+    """A law need not be defined in a state that its events rule out."""
+    try:
+        return law(*arguments)
+    except (Diverges, ArithmeticError, ValueError):
+        return None
 
 
 def _me(state: Any, lane: int) -> Me:

@@ -12,7 +12,7 @@ from peerwatch.model import vectors
 from peerwatch.model.automaton import Event
 from peerwatch.model.regions import Strip
 from peerwatch.model.rules import Rule, Rulebook, Vehicle
-from peerwatch.model.vocabulary import Vocabulary, listed
+from peerwatch.model.vocabulary import Vocabulary
 
 MAX_WITHIN = 60.0  # seconds; that much of the recording is held in memory
 _TICK = 1e-5  # seconds; times that differ by less were typed the same
@@ -22,6 +22,7 @@ class Clause(NamedTuple):
     """One rule, ready to be judged."""
 
     name: str
+    number: int
     rule: Rule[Any]
     event: Event
     legal: int
@@ -65,13 +66,6 @@ class RuleSet:
             raise InputError(f"{self.book.name}: region {name} must have a finite length, not {strip!r}")
         return strip
 
-    def reason(self, clause: Clause) -> str:
-        """Such as "lost more than 3 m/s within 1 s with nobody ahead of it"."""
-        places = list(self.vocabulary.regions.values())
-        facts = [f"a vehicle {places[region]}" for region in vectors.members(clause.event.occupied)]
-        facts += [f"nobody {places[region]}" for region in vectors.members(clause.event.empty)]
-        return f"{clause.did} with {listed(facts)}" if facts else clause.did
-
     def rehearse(self) -> list[str]:
         """Calls every function on some ordinary vehicles, so that a fault shows early. Returns a line for each rule."""
         size = self.parameters.length, self.parameters.width
@@ -83,7 +77,7 @@ class RuleSet:
         for clause, before, after in product(self.clauses, cast, cast):
             if clause.rule.change:
                 clause.rule.change(before, after, self.parameters)
-        return [f"{clause.name}: a vehicle {self.reason(clause)}" for clause in self.clauses]
+        return [f"{c.name}: a vehicle {self.vocabulary.breach(c.number, *c.event[:2])}" for c in self.clauses]
 
     def _clause(self, name: str, rule: Rule[Any]) -> Clause:
         timer = rule.more_than or rule.at_least or rule.within
@@ -94,7 +88,16 @@ class RuleSet:
         legal = vectors.matching(self.regions) & ~vectors.matching(self.regions, event.occupied, event.empty)
         lasting = seconds + _TICK if rule.more_than else seconds - _TICK if rule.at_least else -_TICK
         did = self._words(rule.did) or f"broke the rule {name}"
-        return Clause(name, rule, event, legal, lasting, seconds + _TICK if rule.within else 0.0, did)
+        return Clause(
+            name,
+            list(self.book.rules).index(name),
+            rule,
+            event,
+            legal,
+            lasting,
+            seconds + _TICK if rule.within else 0.0,
+            did,
+        )
 
     def _words(self, template: str) -> str:
         try:

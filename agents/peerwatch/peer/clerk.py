@@ -10,14 +10,14 @@ from typing import Any, Literal
 from peerwatch.detection.certificate import Certificate, Key, Keyring, Unproven, verify, verify_lie
 from peerwatch.detection.evidence import Verdict
 from peerwatch.detection.reasons import Reason, reason_for, sentence
-from peerwatch.messages.models import Alert, Finding, Incident, Member, Report, Settings, Verdicts
+from peerwatch.messages.models import Alert, Finding, Identity, Incident, Member, Report, Settings, Verdicts
 from peerwatch.model.vocabulary import natural
-from peerwatch.simulation.world import Outcome
 
 MAX_INCIDENTS = 10_000
 _MOST_CAUSES = 40
 
-Identity = tuple[str, int]
+Accused = dict[str, dict[str, int]]
+"""For each target, who found it uncooperative, and from which round."""
 
 
 class Clerk:
@@ -42,21 +42,21 @@ class Clerk:
         if new:
             self.keyring = self.keyring.model_copy(update={"keys": (*self.keyring.keys, *new)})
 
-    def note(self, outcome: Outcome, members: Mapping[str, Member]) -> list[Alert]:
-        """Takes down what the world saw happen."""
-        period = outcome.truth.period
-        for pair in outcome.collisions:
+    def note(
+        self, period: int, lost: Mapping[str, str], collisions: Sequence[tuple[str, str]], members: Mapping[str, Member]
+    ) -> list[Alert]:
+        """Takes down who was lost and why, and who collided."""
+        for pair in collisions:
             if pair not in self._collisions and len(self._collisions) < MAX_INCIDENTS:
                 self._collisions[pair] = Incident(period=period, ids=pair)
         return [
             self._find("lost", (robot, members[robot].since), period, f"{self._name(robot)} {cause}", lost=True)
-            for robot, cause in outcome.lost.items()
+            for robot, cause in lost.items()
         ]
 
     def tally(self, period: int, reports: Sequence[Verdicts], members: Mapping[str, Member]) -> list[Alert]:
         """Takes one Verdicts from each robot, with the members as they were at the period's start."""
-        accused: dict[str, dict[str, int]] = {}
-        certificates: dict[str, list[Certificate]] = {}
+        accused: Accused = {}
         conflicts: dict[tuple[tuple[str, ...], str], set[str]] = {}
         regions = list(self._settings.vocabulary.regions)
         alerts = []
@@ -68,13 +68,6 @@ class Clerk:
                 self._verdicts[judgement.agreed] += 1
                 if judgement.agreed == "uncooperative":
                     accused.setdefault(judgement.target, {})[report.robot] = judgement.round
-            for charge in report.charges:
-                if charge.target in members and report.robot in accused.get(charge.target, ()):
-                    if members.keys() >= {*charge.reason.witnesses, *charge.reason.cleared_by, *charge.reason.seen_by}:
-                        identity = charge.target, members[charge.target].since
-                        self._accusers.setdefault(identity, {})[report.robot] = charge.reason
-                    if charge.certificate:
-                        certificates.setdefault(charge.target, []).append(charge.certificate)
             for narrowing in report.narrowings:
                 ids = (narrowing.target, *sorted(narrowing.others, key=natural))
                 if narrowing.area is None and narrowing.region < len(regions) and members.keys() >= set(ids):
@@ -83,11 +76,7 @@ class Clerk:
         for (ids, region), monitors in conflicts.items():
             if len(monitors) > self._settings.tolerate and len(self._conflicts) < MAX_INCIDENTS:
                 self._conflicts.setdefault((ids, region), Incident(period=period, ids=ids, region=region))
-        for target in sorted(accused.keys() & members.keys(), key=natural):
-            identity = target, members[target].since
-            if alert := self._conviction(identity, period, accused[target], certificates.get(target, [])):
-                alerts.append(alert)
-        return alerts
+        return alerts + self._convictions(period, reports, accused, members)
 
     def report(self, periods: int, finished: bool) -> Report:
         return Report(
@@ -101,6 +90,24 @@ class Clerk:
             verdicts=dict(sorted(self._verdicts.items())),
             dropped=dict(sorted(self._dropped.items())),
         )
+
+    def _convictions(
+        self, period: int, reports: Sequence[Verdicts], accused: Accused, members: Mapping[str, Member]
+    ) -> list[Alert]:
+        certificates: dict[str, list[Certificate]] = {}
+        for report in reports:
+            for charge in report.charges:
+                if charge.target in members and report.robot in accused.get(charge.target, ()):
+                    if members.keys() >= {*charge.reason.witnesses, *charge.reason.cleared_by, *charge.reason.seen_by}:
+                        identity = charge.target, members[charge.target].since
+                        self._accusers.setdefault(identity, {})[report.robot] = charge.reason
+                    if charge.certificate:
+                        certificates.setdefault(charge.target, []).append(charge.certificate)
+        alerts = [
+            self._conviction((target, members[target].since), period, accused[target], certificates.get(target, []))
+            for target in sorted(accused.keys() & members.keys(), key=natural)
+        ]
+        return [alert for alert in alerts if alert]
 
     def _conviction(
         self, identity: Identity, period: int, monitors: dict[str, int], offered: Sequence[Certificate]
@@ -166,9 +173,11 @@ class Clerk:
         reason: str,
         **details: Any,
     ) -> Alert:
-        alert = Alert(kind=kind, id=identity[0], since=identity[1], period=period, reason=reason, **details)
+        alert = Alert.model_construct(
+            kind=kind, id=identity[0], since=identity[1], period=period, reason=reason, **details
+        )
         if kind in self._findings:
-            self._findings[kind][identity] = Finding.model_validate(vars(alert))
+            self._findings[kind].setdefault(identity, Finding.model_construct(**vars(alert)))
         return alert
 
     def _name(self, robot: str) -> str:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from peerwatch.detection.certificate import MAX_TOLERATE
+from peerwatch.detection.monitor import MAX_ROUNDS
 from peerwatch.errors import pick
 from peerwatch.geometry.figures import MAX_COORDINATE
 from peerwatch.model.protocol import Protocol
@@ -13,7 +14,6 @@ from peerwatch.wire import is_id
 
 PERIOD = 0.25
 MAX_ROBOTS = 20_000
-MAX_ROUNDS = 100
 MAX_SPEED = 1e4
 MAX_RANGE = 1e6
 _ARGUMENT = {"phantom": "region", "blind": "region", "decoder": "alpha", "speeder": "factor"}

@@ -156,7 +156,7 @@ class Host:
         members = self.world.roster.members
         outcome = self.world.close()
         sent: list[Message] = [outcome.truth, *self._clerk.tally(period - 1, reports, self._members)]
-        sent += self._clerk.note(outcome, members)
+        sent += self._clerk.note(period, outcome.lost, outcome.collisions, members)
         if self._last or entries != self._clerk.entries or period % 100 == 0:
             self.report = self._clerk.report(period, self._last)
             sent.append(self.report)

@@ -1,4 +1,4 @@
-"""What a robot says of what it saw: the truth, or one of the lies."""
+"""What a robot says in place of the truth."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
@@ -18,10 +18,9 @@ from peerwatch.wire import MAX_PAYLOAD, pack
 Pieces = Mapping[str, Piece]
 
 
-class Voice:
-    """Truthful. A liar overrides what it needs."""
+class Liar:
+    """Changes nothing. Each kind of liar overrides what it needs."""
 
-    is_honest = True
     speaks = True
     """If not, its link messages are empty."""
 
@@ -33,14 +32,11 @@ class Voice:
         return verdicts
 
 
-class Silent(Voice):
-    is_honest = False
+class Silent(Liar):
     speaks = False
 
 
-class _About(Voice):
-    is_honest = False
-
+class _About(Liar):
     def __init__(self, target: str) -> None:
         self._target = target
 
@@ -79,12 +75,10 @@ class Equivocate(_About):
         return [self._framing(pieces, regions), self._covering(pieces, regions)]
 
 
-def voice_for(lie: Lie | None) -> Voice:
+def liar_for(lie: Lie | None) -> Liar:
     """A flooder's regular messages are empty; `junk` makes the rest."""
-    if lie is None:
-        return Voice()
-    if lie.target is None:
-        return Silent()
+    if lie is None or lie.target is None:
+        return Silent() if lie else Liar()
     return {"frame": Frame, "cover": Cover, "equivocate": Equivocate}[lie.kind](lie.target)
 
 

@@ -9,8 +9,8 @@ from peerwatch.messages.models import Link, Message, Refusal, Report, Roster, Vi
 from peerwatch.messages.topics import Raw
 from peerwatch.scenario.scenario import Scenario
 from peerwatch.simulation.host import Host, Sink
-from peerwatch.simulation.lies import Voice
-from peerwatch.simulation.robot import Robot
+from peerwatch.simulation.intruders import Flooder, robot_for
+from peerwatch.simulation.lies import Liar
 from peerwatch.simulation.sensing import Perturb, uniform_error
 
 _JUNK_A_STEP = 60  # a flooder has no clock here to race against
@@ -27,13 +27,13 @@ class LocalRun:
         scenario: Scenario,
         sink: Sink = lambda message: None,
         *,
-        voices: Mapping[str, Voice] | None = None,
+        liars: Mapping[str, Liar] | None = None,
         perturb: Perturb = uniform_error,
         post: Post = deque.extend,
     ) -> None:
         protocol = scenario.protocol
         self.host = Host(scenario, sink, perturb=perturb)
-        self.robots = {p.id: Robot(protocol, p, (voices or {}).get(p.id)) for p in scenario.robots}
+        self.robots = {p.id: robot_for(protocol, p, (liars or {}).get(p.id)) for p in scenario.robots}
         self._post = post
         self._queue: deque[Message] = deque()
 
@@ -59,7 +59,7 @@ class LocalRun:
             for robot in self.robots.values():
                 if request := robot.request():
                     self._post(queue, [request])
-                for raw in islice(robot.junk(), _JUNK_A_STEP):
+                for raw in islice(robot.junk(), _JUNK_A_STEP) if isinstance(robot, Flooder) else ():
                     self._deliver_raw(raw)
             self._drain()
             if host.is_ready:

@@ -7,6 +7,7 @@ from peerwatch.model.conduct import Conduct
 from peerwatch.model.state import EXACT, Margins, State
 from peerwatch.scenario.scenario import Senses
 from peerwatch.scenario.toml_schema import Attack, StageTable
+from peerwatch.simulation.attacks import Attacker
 from peerwatch.simulation.driver import Driver
 from peerwatch.simulation.sensing import Presence, Snapshot
 
@@ -62,9 +63,8 @@ def watched_spot(
             continue
         near = [other for other in present if math.dist(other.body.state[:2], state[:2]) <= 2 * usual]
         others = [other.body.state for other in near]
-        shows = Driver(conduct, period, None, attack).drive(0, state, others) != Driver(conduct, period).drive(
-            0, state, others
-        )
+        lawful = Driver(conduct, period).drive(0, state, others)
+        shows = attack is not None and Attacker(attack, conduct, period).drive(0, state, others) != lawful
         in_range = sum(math.dist(other[:2], state[:2]) <= usual for other in others)
         ranked.append((shows and in_range > 0, in_range, state, near))
     ranked.sort(key=lambda spot: spot[:2], reverse=True)

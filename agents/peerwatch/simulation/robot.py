@@ -1,43 +1,53 @@
-"""One robot: it drives, monitors its neighbours and takes part in consensus. Messages in, messages out."""
+"""A simulated robot: a driver and a peer, both fed by the world's views. Messages in, messages out."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 from nacl.signing import SigningKey
+from pydantic import ValidationError
 
+from peerwatch.detection.monitor import Monitor
+from peerwatch.detection.protocol_monitor import ProtocolMonitor, Scene
+from peerwatch.detection.sighting import Subject
 from peerwatch.errors import InputError
-from peerwatch.messages.models import Join, Leave, Link, Member, Message, Refusal, Roster, View
+from peerwatch.messages.models import Join, Leave, Link, Member, Message, Motion, Refusal, Roster, Settings, View
 from peerwatch.messages.rate_limit import RateLimit
-from peerwatch.messages.topics import Raw
+from peerwatch.model.conduct import Conduct, conduct_of
 from peerwatch.model.protocol import Protocol
-from peerwatch.peer.peer import Life
+from peerwatch.model.state import State
+from peerwatch.peer.peer import Peer
 from peerwatch.scenario.scenario import Profile
-from peerwatch.simulation.lies import Voice, voice_for
+from peerwatch.simulation.driver import Driver
+from peerwatch.simulation.sensing import sight_from
+
+Drivers = Callable[[Conduct, float, str | None], Driver]
 
 
 class Robot:
-    """A driver repeats `request` until it is None, passes on what arrives, and calls `expire` when `awaiting` has
+    """A loop repeats `request` until it is None, passes on what arrives, and calls `expire` when `awaiting` has
     stayed the same for too long. A robot that finds itself lost asks to join again, as a new identity."""
 
-    def __init__(self, protocol: Protocol[Any], profile: Profile, voice: Voice | None = None) -> None:
+    def __init__(self, protocol: Protocol[Any], profile: Profile, drivers: Drivers = Driver) -> None:
         self.profile = profile
         self.roster: Roster | None = None
         self.member: Member | None = None
         """Its entry in the roster, while it has one."""
-        self.has_left = False
-        self._protocol, self._voice = protocol, voice or voice_for(profile.lie)
+        self.has_left = self._leaving = False
+        self._protocol, self._drivers = protocol, drivers
         self._dropped: Counter[str] = Counter()
         self._limit = RateLimit(self._dropped)
         self._key = SigningKey.generate()  # the private half never leaves this object
-        self._life: Life | None = None
-        self._leaving = False
+        self._peer: Peer[Scene] | None = None
         self._early: View | None = None  # a view that overtook its roster
+        self._latest: tuple[View, Roster] | None = None
+        self._answer: list[Message] = []  # all that it has sent since its latest view
 
     @property
     def awaiting(self) -> tuple[int, int] | None:
         """The period and round for which a neighbour's message is missing."""
-        agreement = self._life.judging if self._life else None
+        agreement = self._peer.judging if self._peer else None
         return (agreement.period, agreement.round) if agreement else None
 
     def request(self) -> Message | None:
@@ -65,14 +75,14 @@ class Robot:
         """Takes bytes from the wire, on a topic without the fleet's prefix."""
         if (message := self._limit.admit(topic, payload)) is not None:
             return self.receive(message)
-        if self._life and topic.startswith("link/") and self._limit.is_shut(topic):
-            return self._life.skip([topic.split("/")[1]])
+        if self._peer and topic.startswith("link/") and self._limit.is_shut(topic):
+            return self._say(self._peer.skip([topic.split("/")[1]]))
         return []
 
     def receive(self, message: Message) -> list[Message]:
         """Raises InputError if the world refuses it."""
         if type(message) is Link:
-            return self._life.link(message) if self._life else []
+            return self._say(sent) if self._peer and (sent := self._peer.receive(message)) else []
         if isinstance(message, View):
             return self._view(message)
         if isinstance(message, Roster):
@@ -85,11 +95,7 @@ class Robot:
 
     def expire(self) -> list[Message]:
         """Gives up on the neighbours that have missed this round, until they are heard from again."""
-        return self._life.skip(self._life.judging.missing()) if self._life and self._life.judging else []
-
-    def junk(self) -> Iterator[Raw]:
-        """What a flooding liar sends besides its regular messages, for the period now under way."""
-        return self._life.junk() if self._life and self.profile.lie and self.profile.lie.kind == "flood" else iter(())
+        return self._say(peer.skip(peer.judging.missing())) if (peer := self._peer) and peer.judging else []
 
     def _roster(self, roster: Roster) -> None:
         if self.roster and roster.settings.run == self.roster.settings.run and roster.version <= self.roster.version:
@@ -98,18 +104,66 @@ class Robot:
         mine = member is not None and member.key == bytes(self._key.verify_key)
         if member and mine and not member.lost:
             self.member = member
-            if self._life is None:
-                self._life = Life(self._protocol, self.profile, self._voice, self._key, roster, self._dropped)
+            if self._peer is None:
+                self._begin(roster.settings, member)
         elif self.member or mine:
-            self.member, self._life, self._key = None, None, SigningKey.generate()
+            self.member, self._peer, self._key = None, None, SigningKey.generate()
             self.has_left = self._leaving
 
     def _view(self, view: View) -> list[Message]:
         if self.roster is None or view.roster > self.roster.version:
             self._early = view
             return []
-        if self._life is None or view.roster < self.roster.version:
+        if self._peer is None or self.member is None or view.roster < self.roster.version:
             return []
-        if view.period > self._life.period:
-            self._limit.renew()
-        return self._life.view(view, self.roster)
+        if self._latest and view.period <= self._latest[0].period:
+            return list(self._answer) if view.period == self._latest[0].period else []
+        self._limit.renew()
+        peer, members, earlier = self._peer, self.roster.members, self._latest
+        overdue = self._say(peer.skip(peer.judging.neighbours)) if peer.judging else []
+        self._latest, self._answer = (view, self.roster), []
+        if not view.last:
+            mode, state = self._driver.drive(view.period, view.state, _detections(view).values())
+            self._say([Motion(robot=view.robot, period=view.period, mode=mode, state=state)])
+            peer.open(view.period, self.roster, view.neighbours)
+        if earlier and not earlier[0].last and earlier[0].period == view.period - 1:
+            absent = [name for name in earlier[0].neighbours if name not in members or members[name].lost]
+            self._say(peer.observe(view.period - 1, self._scene(*earlier, view), absent))
+        return overdue + self._answer
+
+    def _begin(self, settings: Settings, member: Member) -> None:
+        name = self.profile.id
+        if settings.vocabulary.protocol != self._protocol.name:
+            raise InputError(f"the fleet follows {settings.vocabulary.protocol}, but {name} has {self._protocol.name}")
+        self._driver = self._drivers(self._subject(member).conduct, settings.period, self.profile.mode)
+        key, self._latest = self._key if settings.tolerate else None, None
+        self._peer = Peer(name, self._monitor(settings, member), key, self._dropped)
+
+    def _monitor(self, settings: Settings, member: Member) -> Monitor[Scene]:
+        return ProtocolMonitor(settings.period, settings.tolerance, member.senses.noise, settings.window)
+
+    def _say(self, messages: list[Message]) -> list[Message]:
+        """All that it sends passes here, and is kept so that a repeated view gets the same answer."""
+        self._answer += messages
+        return messages
+
+    def _scene(self, start: View, roster: Roster, end: View) -> Scene:
+        members, detections, me = roster.members, _detections(start), roster.members[start.robot]
+        sight = sight_from(start, me.senses, self._subject(me).conduct.regions(start.state))
+        subjects = {name: self._subject(members[name]) for name in detections if name in members}
+        return Scene(start.period, start.state, detections, sight, _detections(end), subjects)
+
+    def _subject(self, member: Member) -> Subject:
+        return Subject(_conduct(self._protocol, *member.parameters.items()), member.senses.noise)
+
+
+def _detections(view: View) -> dict[str, State]:
+    return {body.id: body.state for body in view.bodies if body.id is not None}
+
+
+@lru_cache(1024)
+def _conduct(protocol: Protocol[Any], *parameters: tuple[str, object]) -> Conduct:
+    try:
+        return conduct_of(protocol, protocol.parameters.model_validate(dict(parameters)))
+    except ValidationError:
+        raise InputError(f"the fleet's parameters do not fit this host's copy of {protocol.name}") from None

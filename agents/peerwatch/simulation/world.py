@@ -1,13 +1,12 @@
 """The world: it holds ground truth, gives each robot its view and takes its next state. It never judges."""
 
 import math
-from contextlib import suppress
 from typing import Literal, NamedTuple
 
 from peerwatch.detection.graph import Graph, graph
 from peerwatch.geometry.figures import MAX_COORDINATE, sketch
 from peerwatch.messages.models import Actual, Motion, Roster, Settings, Truth, View
-from peerwatch.model.control import Control, Diverges, advance
+from peerwatch.model.control import Control, advance
 from peerwatch.model.state import State
 from peerwatch.scenario.scenario import Scenario
 from peerwatch.simulation.membership import Membership, Resident
@@ -130,11 +129,8 @@ class World:
             return False
         if _is_near(resident.state, motion.state, duration):
             return True
-        for mode in range(len(modes)):
-            with suppress(Diverges, ArithmeticError, ValueError):
-                if _is_near(conduct.advance(resident.state, mode, duration), motion.state, duration):
-                    return True
-        return False
+        ends = (conduct.predict(resident.state, mode, duration) for mode in range(len(modes)))
+        return any(end and _is_near(end, motion.state, duration) for end in ends)
 
 
 def _is_near(start: State, end: State, duration: float) -> bool:

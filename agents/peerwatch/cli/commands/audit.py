@@ -60,7 +60,6 @@ def command(
     ] = False,
 ) -> None:
     """Judge a traffic recording: what could its vehicles have proved about each other?"""
-    from peerwatch.audit.findings import sentence
     from peerwatch.audit.replay import Equipment, Replay
     from peerwatch.audit.run import run
     from peerwatch.model.rule_set import RuleSet
@@ -90,7 +89,8 @@ def command(
             if out:
                 _prepare(out, overwrite, file)
             _introduce(replay)
-            run(replay, out, lambda violation: print(printable(f"{violation.rule}: {sentence(replay, violation)}")))
+            sentence = replay.reported.clerk.sentence
+            run(replay, out, lambda violation: print(printable(f"{violation.rule}: {sentence(violation)}")))
     _conclude(replay, out)
 
 
@@ -103,7 +103,7 @@ def _prepare(out: Path, overwrite: bool, file: Path) -> None:
 
 
 def _introduce(replay: "Replay") -> None:
-    from peerwatch.audit.findings import seconds
+    from peerwatch.peer.violations import seconds
 
     tracks = replay.traffic.tracks
     counts = f"{len(tracks.ends):,} vehicles, {tracks.count:,} samples"

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from peerwatch import Control, Feedback, Mode, Ramp
-from peerwatch.detection.monitor import Monitor, Scene
+from peerwatch.detection.protocol_monitor import ProtocolMonitor, Scene
 from peerwatch.detection.sight import Sight
 from peerwatch.detection.sighting import Subject
 from peerwatch.geometry.areas import EMPTY, WHOLE
@@ -22,14 +22,16 @@ START = State(100.0, 5.25, 0.0, 25.0)
 
 
 def monitor(noise=EXACT, window=1):
-    return Monitor(0.25, protocol.tolerance, noise, window)
+    return ProtocolMonitor(0.25, protocol.tolerance, noise, window)
 
 
 def evidence(watcher, period, start, end, others=None, target_noise=EXACT):
     """From a monitor that stands clear of the target's regions, and sees all of them."""
     own = State(start.x, 20.0, 0.0, 25.0)
-    scene = Scene(period, own, {"t": start, **(others or {})}, Sight(own.x, own.y, 100.0, [], []))
-    pieces = watcher.judge(scene, {"t": end} if end else {}, {"t": Subject(CONDUCT, target_noise)})
+    sight, subjects = Sight(own.x, own.y, 100.0, [], []), {"t": Subject(CONDUCT, target_noise)}
+    pieces = watcher.observe(
+        Scene(period, own, {"t": start, **(others or {})}, sight, {"t": end} if end else {}, subjects)
+    )
     return pieces["t"].evidence if pieces else None
 
 

@@ -34,7 +34,7 @@ def cause(payload):
     try:
         unpack(Link, payload)
     except BadMessage as error:
-        return error.cause
+        return str(error)
     return None
 
 

@@ -22,63 +22,24 @@ if TYPE_CHECKING:
     from peerwatch.scenario.scenario_file import load_scenario
     from peerwatch.scenario.toml_schema import Attack, Lie
 
-__all__ = [
-    "Attack",
-    "Control",
-    "Feedback",
-    "Finding",
-    "Fleet",
-    "Incident",
-    "InputError",
-    "Lanes",
-    "Lie",
-    "Margins",
-    "Me",
-    "Mode",
-    "Parameters",
-    "PeerwatchError",
-    "Protocol",
-    "Ramp",
-    "Rectangle",
-    "Region",
-    "Report",
-    "Rule",
-    "Rulebook",
-    "RunError",
-    "Scenario",
-    "Sector",
-    "State",
-    "Strip",
-    "Vehicle",
-    "Zone",
-    "cos",
-    "load_scenario",
-    "simulate",
-    "sin",
-    "sinc",
-]
+__all__ = [  # noqa: RUF022 (by subject)
+    "load_scenario", "Scenario", "Attack", "Lie", "simulate", "Fleet", "Report", "Finding", "Incident",
+    "PeerwatchError", "InputError", "RunError",
+    "Protocol", "Parameters", "Region", "Mode", "Me", "State", "Margins", "Lanes", "Sector", "Rectangle", "Strip",
+    "Control", "Ramp", "Feedback", "sin", "cos", "sinc",
+    "Rulebook", "Rule", "Zone", "Vehicle",
+]  # fmt: skip
 
-_HOMES = {
-    "errors": "InputError PeerwatchError RunError",
-    "fleet.supervisor": "Fleet",
-    "model.control": "Control Feedback Ramp",
-    "geometry.interval": "cos sin sinc",
-    "model.protocol": "Mode Parameters Protocol Region",
-    "model.regions": "Lanes Rectangle Sector Strip",
-    "model.rules": "Rule Rulebook Vehicle Zone",
-    "model.state": "Margins Me State",
-    "results.simulate": "simulate",
-    "messages.models": "Finding Incident Report",
-    "scenario.scenario": "Scenario",
-    "scenario.scenario_file": "load_scenario",
-    "scenario.toml_schema": "Attack Lie",
-}
+_HOMES = (
+    *("errors", "geometry.interval", "model.state", "model.control", "model.regions", "model.protocol", "model.rules"),
+    *("scenario.toml_schema", "scenario.scenario_file", "messages.models", "results.simulate", "fleet.supervisor"),
+)  # the lightest first
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names.split():
-            return getattr(import_module(f"{__name__}.{module}"), name)
+    for home in _HOMES if name in __all__ else ():
+        if hasattr(module := import_module(f"{__name__}.{home}"), name):
+            return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

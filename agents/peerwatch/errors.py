@@ -1,6 +1,7 @@
 """The errors that peerwatch raises, by whose mistake it was."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from difflib import get_close_matches
 
 
@@ -17,11 +18,20 @@ class RunError(PeerwatchError):
 
 
 class BadMessage(PeerwatchError):
-    """A peer sent something unusable. It is dropped, and counted under `cause`."""
+    """A peer sent something unusable. It is dropped, and counted under this error's text."""
 
-    def __init__(self, cause: str) -> None:
-        super().__init__(cause)
-        self.cause = cause
+
+@contextmanager
+def explained(place: object, what: str = "cannot be read", kind: type[PeerwatchError] = InputError) -> Iterator[None]:
+    """Turns an OSError into a message that names the place and the cause."""
+    try:
+        yield
+    except OSError as error:
+        raise kind(f"{place}: {what}: {error.strerror}") from None
+
+
+def writing_results(place: object) -> AbstractContextManager[None]:
+    return explained(place, "cannot write results", RunError)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

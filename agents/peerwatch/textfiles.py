@@ -1,10 +1,13 @@
-"""Reading text as people really save it."""
+"""Reading text as people really save it, and writing it safely."""
 
 import codecs
+import os
+import secrets
 from pathlib import Path
 
 from peerwatch.errors import InputError
 
+PRIVATE = 0o600
 LEGACY = "cp1252"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -54,3 +57,11 @@ def read_text(path: Path, limit: int) -> str:
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: byte {error.start} is not valid {encoding}; the file may be cut short") from None
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def write_whole(path: Path, text: str, mode: int = 0o666) -> None:
+    """A reader finds the old file or the new one, and never a part."""
+    draft = path.with_name(f".{secrets.token_hex(4)}.part")
+    with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+        file.write(text.encode())
+    draft.replace(path)

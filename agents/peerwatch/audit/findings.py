@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from peerwatch.audit.replay import Replay
+from peerwatch.errors import writing_results
 from peerwatch.messages.models import Report
 from peerwatch.model.vocabulary import natural
 from peerwatch.peer.violations import Violation, seconds
-from peerwatch.results.folder import FORMAT, write_json
+from peerwatch.results.folder import write_report
 
 
 class Tally(NamedTuple):
@@ -33,17 +34,9 @@ def tallies(replay: Replay) -> list[Tally]:
 
 def write_violations(folder: Path, violations: Iterable[Violation], start: bool = False) -> None:
     """Adds to violations.csv, or starts it."""
-    rows = [
-        (
-            _text(v.rule),
-            _text(v.id),
-            seconds(v.start),
-            seconds(v.end),
-            _text(" ".join(sorted(v.witnesses, key=natural))),
-        )
-        for v in violations
-    ]
-    with (folder / "violations.csv").open("w" if start else "a", encoding="utf-8", newline="") as file:
+    path, told = folder / "violations.csv", [(v, " ".join(sorted(v.witnesses, key=natural))) for v in violations]
+    rows = [(_text(v.rule), _text(v.id), seconds(v.start), seconds(v.end), _text(names)) for v, names in told]
+    with writing_results(folder), path.open("w" if start else "a", encoding="utf-8", newline="") as file:
         file.write("rule,id,start,end,witnesses\n" * start)
         for row in rows:
             # Some spreadsheets split at semicolons too, which would let a formula start in mid-cell.
@@ -54,7 +47,7 @@ def write_violations(folder: Path, violations: Iterable[Violation], start: bool 
 def write_summary(folder: Path, replay: Replay, violations: Sequence[Violation], report: Report) -> None:
     """A run's report.json, with the file's own ids, and an audit's parts added."""
     equipment, tracks = replay.equipment, replay.traffic.tracks
-    content: dict[str, Any] = {"format": FORMAT, **report.model_dump(mode="json", exclude={"v"})}
+    content: dict[str, Any] = {}
     content["audit"] = {
         "recording": replay.traffic.name,
         "vehicles": len(tracks.ends),
@@ -68,15 +61,12 @@ def write_summary(folder: Path, replay: Replay, violations: Sequence[Violation],
         "notices": replay.notices,
     }
     content["summary"] = [tally._asdict() for tally in tallies(replay)]
+    told = [(each, replay.reported.clerk.sentence(each)) for each in violations]
     content["violations"] = [
-        {
-            **vars(violation),
-            "witnesses": sorted(violation.witnesses, key=natural),
-            "reason": replay.reported.clerk.sentence(violation),
-        }
-        for violation in violations
+        vars(v) | {"witnesses": sorted(v.witnesses, key=natural), "reason": why} for v, why in told
     ]
-    write_json(folder / "report.json", content)
+    with writing_results(folder):
+        write_report(folder, report, **content)
 
 
 def _text(cell: str) -> str:

@@ -16,6 +16,8 @@ from peerwatch.model.rule_set import RuleSet
 from peerwatch.model.state import EXACT
 from peerwatch.readers.traffic import Traffic
 
+_FAULTLESS = {"tolerance": EXACT, "window": 1, "tolerate": 0, "loss": 0.0, "deadline": 1.0}
+
 Changes = dict[tuple[str, str], float | None]
 """Each target and rule of which a change spans a moment, with when it began if it ends there."""
 
@@ -35,20 +37,9 @@ class Replay:
         self.clauses = [clause for clause in rules.clauses if traffic.road.has_limit or not clause.rule.needs_limit]
         # One order for all shares, so that a larger share only adds vehicles.
         order = sorted(traffic.tracks.ends, key=lambda name: blake2b(f"{equipment.seed}/{name}".encode()).digest())
-        self.settings = Settings(
-            run=AUDIT,
-            scenario=traffic.name,
-            vocabulary=rules.vocabulary,
-            period=traffic.tracks.period,
-            periods=None,
-            seed=equipment.seed,
-            tolerance=EXACT,
-            window=1,
-            tolerate=0,
-            rounds=equipment.rounds,
-            loss=0.0,
-            deadline=1.0,
-        )
+        given = {"scenario": traffic.name, "period": traffic.tracks.period, "seed": equipment.seed}
+        given |= {"run": AUDIT, "vocabulary": rules.vocabulary, "rounds": equipment.rounds, "periods": None}
+        self.settings = Settings.model_validate(given | _FAULTLESS)
         roster = Roster(version=0, phase="running", settings=self.settings, members={})
         self.shares = [
             Peers(roster, self.clauses, share, frozenset(order[: math.floor(share * len(order) + 0.5)]))

@@ -1,9 +1,8 @@
 """An audit as the messages of a run, so that its recording opens like any other."""
 
 import re
-import struct
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from hashlib import blake2b
 from itertools import chain
 from typing import Literal, TypeVar
@@ -15,22 +14,10 @@ from peerwatch.audit.moment import Moment
 from peerwatch.audit.replay import Replay
 from peerwatch.detection.evidence import Piece
 from peerwatch.detection.testimony import testify
-from peerwatch.geometry.areas import NOWHERE
-from peerwatch.messages.models import (
-    AUDIT,
-    Actual,
-    Finding,
-    Link,
-    Member,
-    Message,
-    Report,
-    Roster,
-    Truth,
-    Verdicts,
-)
-from peerwatch.model.state import EXACT, State
+from peerwatch.geometry.figures import as_wkb
+from peerwatch.messages.models import AUDIT, Actual, Finding, Link, Member, Message, Report, Roster, Truth, Verdicts
+from peerwatch.model.state import EXACT, Senses, State
 from peerwatch.readers.traffic import Traffic
-from peerwatch.scenario.scenario import Senses
 from peerwatch.wire import is_id
 
 _ROSTER_SPAN = 60.0  # seconds
@@ -110,7 +97,7 @@ class RunMessages:
             length=2 * body.block.right,
             width=2 * body.block.top,
             regions=tuple(
-                _polygon(moment.stretch(name, region).ring if timed >> region & 1 else ())
+                as_wkb(moment.stretch(name, region).ring if timed >> region & 1 else ())
                 for region in range(moment.rules.regions if timed else 0)
             ),
             neighbours=tuple(self._ids[other] for other in neighbours),
@@ -137,13 +124,8 @@ class RunMessages:
                 for sender in ledgers.links[receiver]:
                     if news := sorted((ledgers.heard[sender][round - 1] - held) & signed.keys()):
                         held.update(news)
-                        yield Link(
-                            sender=self._ids[sender],
-                            receiver=self._ids[receiver],
-                            period=self._period,
-                            round=round,
-                            testimonies=tuple(signed[witness] for witness in news),
-                        )
+                        edge = {"sender": self._ids[sender], "receiver": self._ids[receiver], "round": round}
+                        yield Link.model_validate(edge | {"period": self._period, "testimonies": map(signed.get, news)})
 
     def _finding(self, found: F, ids: Callable[[str], str]) -> F:
         monitors = {ids(name): round for name, round in found.monitors.items() if name}
@@ -160,7 +142,7 @@ def _road(traffic: Traffic) -> tuple[bytes, ...]:
     for lane in sorted(road.lanes, key=lambda lane: -used[lane]):
         if (room := room - 32 * len(lane.s) - 40) > 0:
             kept.add(lane)
-    return tuple(_polygon(lane.ring(0.0, lane.length)) for lane in road.lanes if lane in kept)
+    return tuple(as_wkb(lane.ring(0.0, lane.length)) for lane in road.lanes if lane in kept)
 
 
 def _alias(name: str) -> str:
@@ -168,9 +150,3 @@ def _alias(name: str) -> str:
     if is_id(name):
         return name
     return f"{re.sub(r'[^0-9A-Za-z_]', '_', name)[:40]}-{blake2b(name.encode(), digest_size=5).hexdigest()}"
-
-
-def _polygon(ring: Sequence[Sequence[float]]) -> bytes:
-    if not ring:
-        return NOWHERE.wkb
-    return struct.pack(f"<BIII{2 * len(ring) + 2}d", 1, 3, 1, len(ring) + 1, *chain(*ring), *ring[0])

@@ -4,7 +4,6 @@ The folder has one file an account, named after it, with the password as its onl
 sub-folder for each holder (`HOLDERS`), so that a container or a host can be handed its own and no others.
 """
 
-import os
 import secrets
 from collections.abc import Iterable
 from dataclasses import replace
@@ -12,11 +11,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from peerwatch.brokers.address import Address
-from peerwatch.errors import InputError, suggest
+from peerwatch.errors import InputError, explained, suggest
 from peerwatch.messages import topics
 from peerwatch.messages.topics import Role
 from peerwatch.model.vocabulary import natural
-from peerwatch.textfiles import read_text
+from peerwatch.textfiles import PRIVATE, read_text, write_whole
 from peerwatch.wire import is_id
 
 HOLDERS = ("world", "robots", "guests", "observer")
@@ -96,41 +95,29 @@ def enrol(folder: Path, fleet: str, robots: Iterable[str], spare: Iterable[str] 
     holders = {Account(fleet, "robot", robot): "guests" for robot in spare}
     holders |= {Account(fleet, "robot", robot): "robots" for robot in members}
     holders |= {Account(fleet, "world"): "world", Account(fleet, "observer"): "observer"}
-    try:
+    with explained(folder, "cannot be used for credentials"):
         if not folder.is_dir():
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            write_private(folder / ".gitignore", "*\n")  # it may well be made inside a repository
+            write_whole(folder / ".gitignore", "*\n", PRIVATE)  # it may well be made inside a repository
         for holder in HOLDERS:
             (folder / holder).mkdir(mode=0o700, exist_ok=True)
         files = _files(folder)
         for account, holder in holders.items():
             file = folder / holder / account.name
             if account not in files:
-                write_private(file, secrets.token_hex(16) + "\n")
+                write_whole(file, secrets.token_hex(16) + "\n", PRIVATE)
             elif holder == "robots" and files[account].parent.name == "guests":
                 files[account].replace(file)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be used for credentials: {error.strerror}") from None
-
-
-def write_private(path: Path, text: str) -> None:
-    """Whole or not at all, and never readable by another user."""
-    draft = path.with_name(f".{secrets.token_hex(4)}.part")
-    with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
-        file.write(text.encode())
-    draft.replace(path)
 
 
 def _files(folder: Path, only: Account | None = None) -> dict[Account, Path]:
     """A file may also lie in the folder itself, as it does when it was copied to another host."""
-    try:
+    with explained(folder):
         if not folder.is_dir():
             raise InputError(f"{folder}: there is no such folder of credentials; `peerwatch broker` makes one")
         places = [place for place in (folder, *(folder / holder for holder in HOLDERS)) if place.is_dir()]
         files = [file for place in places for file in ([place / only.name] if only else place.iterdir())]
         return {account: file for file in files if (account := Account.named(file.name)) and file.is_file()}
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
 
 
 def _password(file: Path) -> str:

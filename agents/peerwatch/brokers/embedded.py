@@ -18,7 +18,8 @@ from typing import Self
 from peerwatch.brokers import accounts, nats
 from peerwatch.brokers.address import Address
 from peerwatch.brokers.listener import LOOPBACK, Listener, Tls
-from peerwatch.errors import RunError
+from peerwatch.errors import RunError, explained
+from peerwatch.textfiles import PRIVATE, write_whole
 
 _PATIENCE = 60.0
 _LISTENING = re.compile(r"Listening for MQTT clients on \w+://.*:(\d+)")
@@ -47,6 +48,7 @@ class EmbeddedBroker:
 
     def __enter__(self) -> Self:
         self._folder = Path(tempfile.mkdtemp(prefix="peerwatch-broker-"))
+        self._log = self._folder / "nats.log"
         script = [sys.executable, "-I", "-S", str(Path(__file__).with_name("cleanup.py")), str(self._folder)]
         self._cleanup = _detached(script, subprocess.PIPE)
         try:
@@ -122,10 +124,6 @@ class EmbeddedBroker:
             self._await("Reloaded server configuration")
         return True
 
-    @property
-    def _log(self) -> Path:
-        return self._folder / "nats.log"
-
     def _logged(self) -> str:
         with suppress(FileNotFoundError):  # while it is being rotated
             return self._log.read_text(encoding="utf-8", errors="replace")
@@ -134,7 +132,7 @@ class EmbeddedBroker:
     def _configure(self) -> Path:
         file, self._passwords = self._folder / "nats.conf", accounts.passwords(self.credentials)
         text = nats.configuration(self._listener, self._passwords, self._folder / "store", self._log)
-        accounts.write_private(file, text)
+        write_whole(file, text, PRIVATE)
         return file
 
     def _await(self, words: str) -> str:
@@ -167,12 +165,10 @@ def _detached(
 ) -> subprocess.Popen[bytes]:
     """Out of reach of the terminal's Ctrl-C: the fleet needs its broker to end in good order."""
     flags = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
-    try:
+    with explained(command[0], "cannot be started", RunError):
         return subprocess.Popen(
             command, 0, stdin=source, stdout=errors, stderr=errors, start_new_session=True, creationflags=flags
         )
-    except OSError as error:
-        raise RunError(f"{command[0]}: cannot be started: {error.strerror}") from None
 
 
 def _program() -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from peerwatch.brokers.address import Address
-from peerwatch.errors import InputError
+from peerwatch.errors import InputError, explained
 from peerwatch.wire import MAX_PAYLOAD
 
 LOOPBACK = "127.0.0.1"
@@ -25,10 +25,8 @@ class Tls:
     def check(self) -> None:
         """Raises InputError, in clearer words than either broker has."""
         for file in (self.certificate, self.key):
-            try:
+            with explained(file):
                 file.open("rb").close()
-            except OSError as error:
-                raise InputError(f"{file}: cannot be read: {error.strerror}") from None
         try:
             ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(self.certificate, self.key, password="")
         except ssl.SSLError:

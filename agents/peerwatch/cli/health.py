@@ -4,7 +4,6 @@ It logs in with an account that the container holds. The world is well while its
 that roster has one of them as a member that is not lost.
 """
 
-import asyncio
 import os
 import sys
 from pathlib import Path
@@ -14,25 +13,13 @@ from peerwatch.brokers.access import Access
 from peerwatch.brokers.address import Address
 from peerwatch.errors import InputError, PeerwatchError, RunError
 from peerwatch.fleet import event_loop
-from peerwatch.messages import topics
-from peerwatch.messages.models import Roster
-from peerwatch.mqtt.connection import Connection
-from peerwatch.wire import unpack
+from peerwatch.mqtt.observer import roster_of
 
 _PATIENCE = 5.0  # seconds; the world repeats its roster several times in that
 
 
 async def _check(access: Access, held: list[accounts.Account]) -> None:
-    arrived, topic = asyncio.Event(), topics.BY_MODEL[Roster].pattern
-    async with Connection(access, held[0].role, arrived.set, held[0].robot, [topic]) as connection:
-        try:
-            async with asyncio.timeout(_PATIENCE):
-                while (raw := next(connection.take(), None)) is None:
-                    arrived.clear()
-                    await arrived.wait()
-        except TimeoutError:
-            raise RunError(f"the world of {access} is silent") from None
-    members = unpack(Roster, raw.payload, topics.MAX_BROADCAST).members
+    members = (await roster_of(access, held[0].robot, held[0].role, _PATIENCE)).members
     robots = {account.robot for account in held if account.role == "robot"}
     if robots and all(members[robot].lost for robot in robots & members.keys()):
         raise RunError(f"none of these robots drives in {access}")

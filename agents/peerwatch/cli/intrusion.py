@@ -1,8 +1,7 @@
 """From `inject`'s options to a robot in the fleet."""
 
-import asyncio
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 from peerwatch.brokers.access import Access
 from peerwatch.cli import parts
@@ -12,18 +11,11 @@ from peerwatch.fleet.guests import guest_ids, guest_profile
 from peerwatch.model.protocol import Protocol
 from peerwatch.mqtt.observer import roster_of
 from peerwatch.protocols.loader import is_file, load_protocol
+from peerwatch.scenario.scenario import Profile
 from peerwatch.scenario.toml_schema import Attack, Lie
 from peerwatch.scenario.validation import at, validate
 
 _HOGGED = "right"
-
-
-class Wish(NamedTuple):
-    attack: Attack | None
-    lie: Lie | None
-    place: list[float] | None
-    id: str | None
-    protocol: str | None
 
 
 def attack_from(kind: str | None, region: str | None, alpha: float | None, factor: float | None) -> Attack | None:
@@ -48,24 +40,27 @@ def place_from(text: str | None) -> list[float] | None:
         raise InputError(f"--at takes numbers with commas between, such as 120,5.25; not {text!r:.80}") from None
 
 
-async def intrude(access: Access, wish: Wish, periods: int | None, until_convicted: bool) -> None:
+async def intrude(
+    access: Access,
+    wish: Profile,
+    place: list[float] | None,
+    rules: str | None,
+    periods: int | None,
+    until_convicted: bool,
+) -> None:
     names = [wish.id] if wish.id else guest_ids(access)
     if not names:
         raise InputError(f"{access.credentials}: holds no account for a guest; name another robot's with --id")
-    asking = asyncio.create_task(roster_of(access, names[0]))
-    with event_loop.on_signals(asking.cancel):
-        try:
-            roster = await asking
-        except asyncio.CancelledError:
-            return
+    if (roster := await event_loop.until_signal(roster_of(access, names[0]))) is None:
+        return
     free = (name for name in names if name not in roster.members or roster.members[name].lost)
     robot = wish.id or next(free, None)
     if robot is None:
         raise InputError(f"all {len(names)} accounts for guests are in use; stop one of those robots first")
-    protocol, attack = _protocol(access, roster.settings.vocabulary.protocol, wish.protocol), wish.attack
+    protocol, attack = _protocol(access, roster.settings.vocabulary.protocol, rules), wish.attack
     if attack is None and wish.lie is None:
         attack = Attack(kind="phantom", region=_HOGGED if _HOGGED in protocol.regions else next(iter(protocol.regions)))
-    profile = guest_profile(robot, protocol, roster, attack, wish.lie, wish.place)
+    profile = guest_profile(robot, protocol, roster, attack, wish.lie, place)
     await parts.robot(protocol, profile, access, periods, until_convicted)
 
 

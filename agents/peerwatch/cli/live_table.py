@@ -51,16 +51,8 @@ class LiveTable:
             return Text("starting…", "dim")
         settings, members, truth, reports = self._state
         votes = Counter((j.target, str(j.agreed)) for report in reports for j in report.judgements)
-        status = {
-            finding.id: word
-            for word, findings in (
-                ("convicted", self.report.convicted),
-                ("liar", self.report.liars),
-                ("lost", self.report.lost),
-            )
-            for finding in findings
-            if members.get(finding.id) == finding.since
-        }
+        found = {"convicted": self.report.convicted, "liar": self.report.liars, "lost": self.report.lost}
+        status = {each.id: word for word in found for each in found[word] if members.get(each.id) == each.since}
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
         for heading in (settings.vocabulary.noun, "really", "mode"):
             table.add_column(Text(printable(heading)), no_wrap=True)

@@ -38,18 +38,16 @@ Authority = Annotated[
 ]
 
 
-def access_from(broker: str | None, fleet: str | None, credentials: Path | None, ca: Path | None) -> "Access":
-    """With no broker named, the fleet that runs on this machine. Raises InputError."""
-    from peerwatch.fleet import discovery
-
-    return access_to(broker, fleet, credentials, ca) if broker or credentials or ca else discovery.find(fleet).access
-
-
-def access_to(broker: str | None, fleet: str | None, credentials: Path | None, ca: Path | None) -> "Access":
-    """For a part of a fleet, which needs a broker to be named. Raises InputError."""
+def access_from(
+    broker: str | None, fleet: str | None, credentials: Path | None, ca: Path | None, find: bool = True
+) -> "Access":
+    """With no broker named, the fleet that runs on this machine, if it may `find` one. Raises InputError."""
     from peerwatch.brokers.access import Access
     from peerwatch.brokers.address import Address
+    from peerwatch.fleet import discovery
 
+    if find and not (broker or credentials or ca):
+        return discovery.find(fleet).access
     if not broker:
         raise InputError("name the broker with --broker mqtt://HOST:PORT; `peerwatch broker` starts one")
     return Access.to(Address.parse(broker, ca), fleet, credentials and credentials.absolute())

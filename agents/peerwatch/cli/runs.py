@@ -1,14 +1,13 @@
 """Seeing a run through from the command line, until it ends or Ctrl-C ends it."""
 
-import asyncio
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from time import monotonic, sleep
 from typing import TYPE_CHECKING
 
 from peerwatch.cli.narration import counted
 from peerwatch.fleet import event_loop
+from peerwatch.messages.models import Report
 from peerwatch.results.simulate import local_run
 from peerwatch.scenario.scenario import Scenario
 from peerwatch.simulation.host import Sink
@@ -46,21 +45,10 @@ async def over_mqtt(fleet: "Fleet", begun: Callable[[str], None]) -> bool:
     """`begun` is told what has started. Returns whether it was stopped."""
     from peerwatch.fleet import discovery
 
-    scenario, stopped = fleet.scenario, False
-
-    async def supervise() -> None:
+    async def supervise() -> Report:
         async with fleet:
-            begun(f"{describe(scenario)}, one process each; {fleet.access}")
-            with discovery.announced(fleet.access, scenario):
-                await fleet.finish()
+            begun(f"{describe(fleet.scenario)}, one process each; {fleet.access}")
+            with discovery.announced(fleet.access, fleet.scenario):
+                return await fleet.finish()
 
-    def stop() -> None:
-        nonlocal stopped
-        if not stopped:  # leaving the fleet ends it in good order, which a second Ctrl-C must not cut short
-            stopped = True
-            task.cancel()
-
-    task = asyncio.create_task(supervise())
-    with event_loop.on_signals(stop), suppress(asyncio.CancelledError):
-        await task
-    return stopped
+    return await event_loop.until_signal(supervise()) is None

@@ -11,6 +11,7 @@ from socket import socket
 from typing import NoReturn
 
 from peerwatch.brokers.access import Access
+from peerwatch.brokers.listener import LOOPBACK
 from peerwatch.errors import PeerwatchError
 from peerwatch.fleet import event_loop
 from peerwatch.mqtt.heartbeat import ROSTER
@@ -20,7 +21,6 @@ from peerwatch.viewer.live import Listener
 from peerwatch.viewer.playback import Playback
 from peerwatch.viewer.server import listen, serving
 
-LOOPBACK = "127.0.0.1"
 _RETRY, _PATIENCE = 0.25, 30.0  # seconds
 _SILENCE = 10.0  # after which it looks afresh; sooner, and a busy machine would make it miss periods
 

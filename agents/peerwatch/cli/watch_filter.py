@@ -38,7 +38,7 @@ class Heard:
         try:
             return topics.decode(self.topic, self.payload)
         except BadMessage as error:
-            return BadMessage(error.cause)  # without the traceback, which would hold on to all that was unpacked
+            return BadMessage(str(error))  # without the traceback, which would hold on to all that was unpacked
 
     @cached_property
     def statements(self) -> list[Statement | None]:
@@ -62,7 +62,7 @@ class Heard:
     def as_json(self) -> dict[str, Any]:
         fields: dict[str, Any] = {"topic": self.topic, "kind": self.kind, "bytes": len(self.payload)}
         if isinstance(self.message, BadMessage):
-            return fields | {"error": self.message.cause}
+            return fields | {"error": str(self.message)}
         fields["message"] = self.message.model_dump(mode="json")
         if isinstance(self.message, Link):
             fields["statements"] = [each and each.model_dump(mode="json") for each in self.statements]

@@ -39,7 +39,7 @@ def table(rows: Iterable[dict[str, Any]]) -> Iterator[str]:
 def _says(heard: Heard, targets: Collection[str], regions: Sequence[str]) -> str:
     match message := heard.message:
         case BadMessage():
-            return f"unusable: {message.cause}"
+            return f"unusable: {message}"
         case models.Join():
             return "asks to join" + (f" {_place(message.state)}" if message.state else "")
         case models.Leave():
@@ -98,7 +98,7 @@ def _hidden(wkb: bytes | None) -> str:
     try:
         area = None if wkb is None else Area(wkb).shape.area
     except BadMessage as error:
-        return error.cause
+        return str(error)
     return "unknown" if area is None else "seen empty" if area < LEAST_AREA else f"{area:.3g} m² hidden"
 
 

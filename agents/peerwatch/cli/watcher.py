@@ -1,11 +1,9 @@
 """What `watch` prints, from a recording or from a broker."""
 
-import asyncio
 import json
 import sys
-from contextlib import aclosing, suppress
+from contextlib import AbstractContextManager, aclosing
 from pathlib import Path
-from typing import Self
 
 from peerwatch.brokers.access import Access
 from peerwatch.cli import watch_text
@@ -17,7 +15,7 @@ from peerwatch.mqtt.observer import observe
 from peerwatch.results.recording import Recording
 
 
-class Watcher:
+class Watcher(AbstractContextManager["Watcher"]):
     """A context manager, so that the summary is printed also when the source fails."""
 
     def __init__(self, wanted: Filter, as_json: bool, summary: bool, count: int | None) -> None:
@@ -26,9 +24,6 @@ class Watcher:
         self._passed = 0
         self._stopped = False
         self._regions: list[str] = []
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         if self._summary:
@@ -48,12 +43,7 @@ class Watcher:
     def follow(self, access: Access) -> None:
         """Until the run ends, or a signal comes."""
         print(f"Watching {access}; Ctrl-C stops{' and sums up' if self._summary else ''}", file=sys.stderr)
-        event_loop.run(self._follow(access))
-
-    async def _follow(self, access: Access) -> None:
-        listening = asyncio.create_task(self._listen(access))
-        with event_loop.on_signals(listening.cancel), suppress(asyncio.CancelledError):
-            await listening
+        event_loop.run(event_loop.until_signal(self._listen(access)))
 
     async def _listen(self, access: Access) -> None:
         async with aclosing(observe(access)) as traffic:

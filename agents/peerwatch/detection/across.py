@@ -8,6 +8,7 @@ from shapely.errors import GEOSException
 from shapely.geometry.base import BaseGeometry
 
 from peerwatch.detection.ledger import Case
+from peerwatch.detection.monitor import Narrowing
 from peerwatch.detection.sighting import Sighting
 from peerwatch.geometry.areas import LEAST_AREA, intersection, polygonal
 from peerwatch.model import vectors
@@ -25,22 +26,8 @@ class Claim(NamedTuple):
     allowed: int
 
 
-class Narrowed(NamedTuple):
-    """Where the occupant that `target` needs in `region` can be, once `others` have their empty regions."""
-
-    target: str
-    region: int
-    area: BaseGeometry
-    others: tuple[str, ...]
-
-    @property
-    def is_conflict(self) -> bool:
-        """Nothing is left, so the target or one of the others is at fault."""
-        return bool(self.area.area < _RESIDUE)
-
-
-def narrowings(claims: Mapping[str, Claim]) -> Iterator[Narrowed]:
-    """Each red area that another target's green regions make smaller."""
+def narrowings(claims: Mapping[str, Claim]) -> Iterator[Narrowing]:
+    """Each red area that another target's green regions make smaller. With none left, one of them is at fault."""
     needs = {name: vectors.common(len(claim.sighting.extents), claim.allowed) for name, claim in claims.items()}
     green: dict[tuple[str, int], BaseGeometry] = {}
     for target, claim in claims.items():
@@ -56,7 +43,8 @@ def narrowings(claims: Mapping[str, Claim]) -> Iterator[Narrowed]:
                         area = rest
                         others.append(other)
             if others:
-                yield Narrowed(target, region, area, tuple(dict.fromkeys(others)))
+                wkb = None if area.area < _RESIDUE else shapely.to_wkb(area, byte_order=1)
+                yield Narrowing(target=target, region=region, others=tuple(dict.fromkeys(others)), area=wkb)
 
 
 def _red_area(claim: Claim, region: int) -> BaseGeometry | None:

@@ -35,7 +35,7 @@ def pieces_about(target: str, regions: int, ledger: Ledger, dropped: Counter[str
                 piece = testimony.piece(target, regions)
             except BadMessage as error:
                 if dropped is not None:
-                    dropped[error.cause] += 1
+                    dropped[str(error)] += 1
                 continue
             if piece is not None:
                 other = found.get(witness)

@@ -11,7 +11,7 @@ from peerwatch.detection.certificate import Certificate
 from peerwatch.detection.evidence import Piece, Verdict
 from peerwatch.detection.reasons import Reason
 from peerwatch.detection.testimony import Vector
-from peerwatch.wire import Packed, RobotId
+from peerwatch.wire import Packed, RobotId, assemble
 
 MAX_ROUNDS = 100
 
@@ -30,6 +30,12 @@ class Judgement(Packed):
     """The regions in which every feasible explanation needs somebody."""
     empty: Vector = 0
     """The regions in which every one needs nobody."""
+
+
+def judgement(target: str, local: Verdict, agreed: Verdict, round: int, occupied: int, empty: int) -> Judgement:
+    """Without validation, since they are made by the thousand."""
+    fields = {"target": target, "local": local, "agreed": agreed, "round": round, "occupied": occupied, "empty": empty}
+    return assemble(Judgement, fields)
 
 
 class Span(Packed):

@@ -4,12 +4,10 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-import shapely
-
 from peerwatch.detection.across import Claim, narrowings
 from peerwatch.detection.agreed import Agreed
 from peerwatch.detection.evidence import Evidence, Piece
-from peerwatch.detection.monitor import Charge, Conclusion, Judgement, Monitor, Narrowing
+from peerwatch.detection.monitor import Charge, Conclusion, Monitor, judgement
 from peerwatch.detection.reasons import reason_for
 from peerwatch.detection.sight import Sight
 from peerwatch.detection.sighting import Belief, Sighting, Subject, Survivor, believe, sighting
@@ -17,7 +15,6 @@ from peerwatch.geometry.areas import EMPTY, MAX_WKB, NOWHERE, WHOLE, Area, Possi
 from peerwatch.model import vectors
 from peerwatch.model.state import Margins, State
 from peerwatch.model.vocabulary import natural
-from peerwatch.wire import assemble
 
 _EDGE = 1e-6  # a centre this close to a region's edge is neither surely in nor surely out
 
@@ -82,14 +79,8 @@ class ProtocolMonitor(Monitor[Scene]):
         for target in sorted(agreed.own, key=natural):
             case, track = agreed.case(target), self._tracks.get(target)
             local, (verdict, allowed) = agreed.own[target].evidence.verdict(), case.weigh()
-            occupied, empty = vectors.common(agreed.regions, allowed)
-            fields = {
-                "target": target,
-                "local": local,
-                "agreed": verdict,
-                "round": agreed.settled(case, local, verdict),
-            }
-            judgements.append(assemble(Judgement, {**fields, "occupied": occupied, "empty": empty}))
+            settled = agreed.settled(case, local, verdict)
+            judgements.append(judgement(target, local, verdict, settled, *vectors.common(agreed.regions, allowed)))
             if verdict == "uncooperative":
                 credible = {name: piece for name, piece in case.pieces.items() if name not in case.liars}
                 charges.append(Charge(target=target, reason=reason_for(credible)))
@@ -98,16 +89,7 @@ class ProtocolMonitor(Monitor[Scene]):
             if track and self._window > 1:  # the paper's monitor never narrows its belief by the agreed evidence
                 allowed = case.allowed()
                 track.survivors[:] = [survivor for survivor in track.survivors if survivor.move.vectors & allowed]
-        narrowed = [
-            Narrowing(
-                target=found.target,
-                region=found.region,
-                others=found.others,
-                area=None if found.is_conflict else shapely.to_wkb(found.area, byte_order=1),
-            )
-            for found in narrowings(claims)
-        ]
-        return Conclusion(judgements, charges, narrowed)
+        return Conclusion(judgements, charges, list(narrowings(claims)))
 
     def _belief(self, track: Track | None) -> tuple[Belief, int]:
         """What carries over from the period before. Boxes that span the whole window are dropped, modes are not."""

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from peerwatch.detection.agreed import Agreed
-from peerwatch.detection.evidence import Piece
-from peerwatch.detection.monitor import Charge, Conclusion, Judgement, Monitor, Span
+from peerwatch.detection.evidence import Piece, Verdict
+from peerwatch.detection.monitor import Charge, Conclusion, Judgement, Monitor, Span, judgement
 from peerwatch.detection.reasons import Reason
 from peerwatch.detection.timers import Question, Timer, Timers
 from peerwatch.model.rule_set import Clause
@@ -56,19 +56,15 @@ class RuleMonitor(Monitor[Tick]):
             self.timed.append(question)
             known = judgements.get(target)
             if breach or known is None or known.agreed == "uncertain":
-                is_local = bool(local or (known and known.local == "uncooperative"))
-                fields: dict[str, object] = {
-                    "target": target,
-                    "local": "uncooperative" if is_local else "uncertain",
-                    "agreed": "uncooperative" if breach else "uncertain",
-                    "round": max([1, *(agreed.arrival(name) or 0 for name in witnesses)])
-                    if breach and not is_local
-                    else 0,
-                    "occupied": clause.event.empty,  # what would excuse it, as under a protocol
-                    "empty": clause.event.occupied,
-                }
-                judgements[target] = assemble(Judgement, fields)
+                is_local = local or (known and known.local == "uncooperative")
+                round = max([1, *(agreed.arrival(name) or 0 for name in witnesses)]) if breach and not is_local else 0
+                excuse = clause.event.empty, clause.event.occupied
+                judgements[target] = judgement(target, _verdict(is_local), _verdict(breach), round, *excuse)
         return Conclusion([judgements[target] for target in sorted(judgements)], charges)
+
+
+def _verdict(broken: object) -> Verdict:
+    return "uncooperative" if broken else "uncertain"
 
 
 def _charge(target: str, clause: Clause, breach: Timer, span: Span) -> Charge:

@@ -121,16 +121,9 @@ def testify(
 
 def _packed(target: str, piece: Piece) -> PackedPiece:
     (explanations, seen, possible), modes, lane, broke = piece
-    fields = {
-        "target": target,
-        "explanations": vectors.members(explanations),
-        "seen": seen,
-        "possible": tuple([next(iter(areas)).wkb if areas else None for areas in possible]),
-        "modes": modes,
-        "lane": lane,
-        "broke": broke,
-    }
-    return assemble(PackedPiece, fields)
+    wkbs = tuple([next(iter(areas)).wkb if areas else None for areas in possible])
+    evidence = {"target": target, "explanations": vectors.members(explanations), "seen": seen, "possible": wkbs}
+    return assemble(PackedPiece, {**evidence, "modes": modes, "lane": lane, "broke": broke})
 
 
 def _unpacked(packed: PackedPiece) -> Piece:

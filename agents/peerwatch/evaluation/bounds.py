@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from peerwatch.errors import InputError
 from peerwatch.evaluation.plan import Plan, Setting
-from peerwatch.model.conduct import conduct_of
 from peerwatch.model.reach import Box
 from peerwatch.model.state import EXACT, Margins, State, turn_between
 from peerwatch.scenario.scenario import Scenario, conduct_from
@@ -85,9 +84,7 @@ class Decoder:
         return high
 
     def _end(self, alpha: float) -> State:
-        parameters = self._conduct.parameters
-        weakened = parameters.model_copy(update={self._effort: getattr(parameters, self._effort) * (1 - alpha)})
-        return conduct_of(self._conduct.protocol, weakened).advance(self._start, self._mode, self._period)
+        return self._conduct.scaled(self._effort, 1 - alpha).advance(self._start, self._mode, self._period)
 
     def _carried(self, noise: Margins) -> Margins:
         if noise == EXACT:

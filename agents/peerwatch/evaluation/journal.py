@@ -6,9 +6,10 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
-from peerwatch.errors import InputError, RunError
+from peerwatch.errors import InputError, explained, writing_results
 from peerwatch.evaluation.plan import Setting
 from peerwatch.evaluation.trial import Trial
+from peerwatch.textfiles import write_whole
 
 FORMAT = 1
 NAME = "runs.jsonl"
@@ -28,7 +29,7 @@ class Journal:
         self.done: dict[tuple[Setting, int], Trial] = {}
         self._path = folder / NAME
         header = json.dumps({"format": FORMAT, "peerwatch": version("peerwatch"), "fingerprint": fingerprint}).encode()
-        try:
+        with explained(folder, "cannot be used for results"):
             folder.mkdir(parents=True, exist_ok=True)
             earlier = [name for name in (NAME, *_DERIVED) if (folder / name).exists()]
             if earlier and not overwrite:
@@ -36,19 +37,12 @@ class Journal:
                 return
             for name in earlier:
                 (folder / name).unlink()
-            draft = folder / f".{NAME}.part"
-            draft.write_bytes(header + b"\n")
-            draft.replace(self._path)
-        except OSError as error:
-            raise InputError(f"{folder}: cannot be used for results: {error.strerror}") from None
+            write_whole(self._path, header.decode() + "\n")
 
     def add(self, setting: Setting, seed: int, trial: Trial) -> None:
         line = _Line(setting=dict(setting), seed=seed, trial=trial).model_dump_json()
-        try:
-            with self._path.open("ab") as file:
-                file.write(f"{line}\n".encode())
-        except OSError as error:
-            raise RunError(f"{self._path}: cannot write results: {error.strerror}") from None
+        with writing_results(self._path), self._path.open("ab") as file:
+            file.write(f"{line}\n".encode())
 
     def _resume(self, header: bytes, found: str) -> None:
         data = self._path.read_bytes() if found == NAME else b""

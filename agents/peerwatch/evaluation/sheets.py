@@ -1,6 +1,7 @@
 """An evaluation's CSV files."""
 
 import csv
+import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
@@ -10,6 +11,7 @@ from peerwatch.evaluation.bounds import Bound, Decoder
 from peerwatch.evaluation.plan import Setting
 from peerwatch.evaluation.scores import Scores
 from peerwatch.evaluation.trial import Fate, Trial
+from peerwatch.textfiles import write_whole
 
 _COUNTS = 5  # the fields of Scores before its estimates
 
@@ -47,13 +49,10 @@ def write_bounds(folder: Path, axes: Sequence[str], decoders: Mapping[Setting, D
 def _write(
     path: Path, axes: Sequence[str], header: Sequence[str], rows: Iterable[tuple[Setting, Sequence[object]]]
 ) -> None:
-    """Whole or not at all."""
-    draft = path.with_name(f".{path.name}.part")
-    with draft.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow([*axes, *header])
-        writer.writerows([*map(dict(setting).get, axes), *map(_cell, cells)] for setting, cells in rows)
-    draft.replace(path)
+    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+    writer.writerow([*axes, *header])
+    writer.writerows([*map(dict(setting).get, axes), *map(_cell, cells)] for setting, cells in rows)
+    write_whole(path, text.getvalue())
 
 
 def _cell(value: object) -> object:

@@ -33,10 +33,6 @@ class Step:
     lent: BaseGeometry = NOTHING
     """What the other witnesses had in view and the monitor had not."""
 
-    @property
-    def red_area(self) -> float:
-        return sum(each.area for each in self.patches if each.need == "somebody")
-
 
 @dataclass(frozen=True)
 class Reasoning:

@@ -14,9 +14,9 @@ from platformdirs import user_state_path
 from pydantic import BaseModel, ValidationError
 
 from peerwatch.brokers.access import Access
-from peerwatch.brokers.accounts import write_private
 from peerwatch.errors import InputError, suggest
 from peerwatch.scenario.scenario import Scenario
+from peerwatch.textfiles import PRIVATE, write_whole
 
 if sys.platform != "win32":
     import fcntl
@@ -39,7 +39,7 @@ def announced(access: Access, scenario: Scenario) -> Iterator[None]:
         with suppress(OSError, RuntimeError):
             _folder().mkdir(mode=0o700, parents=True, exist_ok=True)
             draft = _folder() / f"{secrets.token_hex(8)}.draft"
-            write_private(draft, notice.model_dump_json())
+            write_whole(draft, notice.model_dump_json(), PRIVATE)
             path = draft.with_suffix(".json")
             stack.callback(path.unlink, missing_ok=True)
             if sys.platform == "win32":

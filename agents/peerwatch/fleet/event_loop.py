@@ -5,7 +5,7 @@ import gc
 import signal
 import sys
 from collections.abc import Callable, Coroutine, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -47,3 +47,11 @@ def on_signals(stop: Callable[[], object], *numbers: int) -> Iterator[None]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+async def until_signal(work: Coroutine[Any, Any, T]) -> T | None:
+    """None if a signal came first. A second one does not cut short the work's clearing up."""
+    task = asyncio.create_task(work)
+    with on_signals(lambda: task.cancelling() or task.cancel()), suppress(asyncio.CancelledError):
+        return await task
+    return None

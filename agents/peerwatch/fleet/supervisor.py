@@ -12,7 +12,7 @@ from typing import Any, Self
 from peerwatch.brokers.access import Access
 from peerwatch.brokers.address import Address
 from peerwatch.brokers.embedded import EmbeddedBroker
-from peerwatch.errors import InputError, RunError, suggest
+from peerwatch.errors import InputError, RunError, suggest, writing_results
 from peerwatch.fleet import fork_server
 from peerwatch.fleet.children import Child
 from peerwatch.fleet.guests import guest_ids, guest_profile
@@ -265,7 +265,5 @@ class Fleet:
             broker = self._broker.pid if self._broker and self._broker.is_running else None
             about = {"format": FORMAT, "broker": self.access.address.url, "fleet": self.access.fleet}
             processes = {"pids": self.pids, "world_pid": self._world.pid, "broker_pid": broker}
-            try:
+            with writing_results(self.out):
                 write_json(self.out / "fleet.json", about | processes)
-            except OSError as error:
-                raise RunError(f"{self.out}: cannot write results: {error.strerror}") from None

@@ -2,6 +2,7 @@
 
 import math
 import struct
+from collections.abc import Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -167,4 +168,10 @@ def sketch(figure: Figure) -> bytes:
         points = points[:-1] if angle >= math.tau else [*points, (x, y)]
     else:
         points = figure.corners()
-    return struct.pack(f"<BIII{2 * len(points) + 2}d", 1, 3, 1, len(points) + 1, *chain(*points), *points[0])
+    return as_wkb(points)
+
+
+def as_wkb(ring: Sequence[Sequence[float]]) -> bytes:
+    if not ring:
+        return struct.pack("<BII", 1, 3, 0)
+    return struct.pack(f"<BIII{2 * len(ring) + 2}d", 1, 3, 1, len(ring) + 1, *chain(*ring), *ring[0])

@@ -4,14 +4,13 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from peerwatch.detection.certificate import MAX_TOLERATE, Certificate
+from peerwatch.detection.certificate import MAX_TOLERATE, Certificate, Key, Keyring
 from peerwatch.detection.evidence import Verdict
 from peerwatch.detection.monitor import Charge, Judgement, Narrowing, Round
 from peerwatch.detection.testimony import Signed
 from peerwatch.model.regions import Lanes
-from peerwatch.model.state import Margins, State
+from peerwatch.model.state import Margins, Senses, State
 from peerwatch.model.vocabulary import Vocabulary
-from peerwatch.scenario.scenario import Senses
 from peerwatch.scenario.toml_schema import Attack, Lie, Value
 from peerwatch.wire import Count, Packed, RobotId
 
@@ -94,6 +93,15 @@ class Roster(Message):
     phase: Literal["gathering", "running", "ended"]
     settings: Settings
     members: dict[RobotId, Member]
+
+    def keyring(self, earlier: Keyring | None = None) -> Keyring:
+        """With the keys of all who have been members."""
+        keys = {(key.id, key.since): key for key in (earlier.keys if earlier else ())}
+        keys |= {(name, m.since): Key(id=name, since=m.since, key=m.key) for name, m in self.members.items()}
+        settings = self.settings
+        return Keyring(
+            run=settings.run, tolerate=settings.tolerate, vocabulary=settings.vocabulary, keys=(*keys.values(),)
+        )
 
 
 class Body(Packed):

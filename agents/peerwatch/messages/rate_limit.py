@@ -27,7 +27,7 @@ class RateLimit:
         try:
             return decode(topic, payload)
         except BadMessage as error:
-            self._dropped[error.cause] += 1
+            self._dropped[str(error)] += 1
             if topic in self._spent:
                 self._spent[topic] += _MESSAGES // _BAD_MESSAGES
             return None

@@ -59,6 +59,11 @@ class Conduct:
     def advance(self, state: State, mode: int, duration: float) -> State:
         return _advance(self, state, mode, duration)
 
+    def scaled(self, name: str, factor: float) -> "Conduct":
+        return conduct_of(
+            self.protocol, self.parameters.model_copy(update={name: getattr(self.parameters, name) * factor})
+        )
+
     def extents(self, detected: State, noise: Margins) -> list[list[Extent]]:
         """For each region, where it may lie: one extent for each shape that its function may return."""
         box = Box.around(detected, noise)

@@ -11,14 +11,9 @@ def mermaid(automaton: Automaton) -> str:
     arrows: dict[tuple[int, int], list[str]] = {}
     for source, event, target in automaton.transitions:
         arrows.setdefault((source, target), []).append(_escaped(spelt(automaton, event)))
-    return "\n    ".join(
-        [
-            "stateDiagram-v2",
-            *(f'state "{_escaped(name)}" as m{mode}' for mode, name in enumerate(automaton.modes)),
-            "[*] --> m0",
-            *(f"m{one} --> m{other}: {'<br>or '.join(events)}" for (one, other), events in sorted(arrows.items())),
-        ]
-    )
+    states = [f'state "{_escaped(name)}" as m{mode}' for mode, name in enumerate(automaton.modes)]
+    moves = [f"m{one} --> m{other}: {'<br>or '.join(events)}" for (one, other), events in sorted(arrows.items())]
+    return "\n    ".join(["stateDiagram-v2", *states, "[*] --> m0", *moves])
 
 
 def _escaped(text: str) -> str:

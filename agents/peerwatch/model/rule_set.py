@@ -46,7 +46,7 @@ class RuleSet:
             raise InputError(f"{book.name}: {error}") from None
         self.regions = len(book.regions)
         self._zones, self._conditions = list(book.regions.items()), list(book.conditions.values())
-        self.clauses = [self._clause(name, rule) for name, rule in book.rules.items()]
+        self.clauses = [self._clause(number, *rule) for number, rule in enumerate(book.rules.items())]
         self.vocabulary = Vocabulary(
             protocol=book.name,
             noun="vehicle",
@@ -79,7 +79,7 @@ class RuleSet:
                 clause.rule.change(before, after, self.parameters)
         return [f"{c.name}: a vehicle {self.vocabulary.breach(c.number, *c.event[:2])}" for c in self.clauses]
 
-    def _clause(self, name: str, rule: Rule[Any]) -> Clause:
+    def _clause(self, number: int, name: str, rule: Rule[Any]) -> Clause:
         timer = rule.more_than or rule.at_least or rule.within
         seconds, most = timer(self.parameters) if timer else 0.0, MAX_WITHIN if rule.within else 1e9
         if not (isinstance(seconds, int | float) and 0 <= seconds <= most):
@@ -88,16 +88,7 @@ class RuleSet:
         legal = vectors.matching(self.regions) & ~vectors.matching(self.regions, event.occupied, event.empty)
         lasting = seconds + _TICK if rule.more_than else seconds - _TICK if rule.at_least else -_TICK
         did = self._words(rule.did) or f"broke the rule {name}"
-        return Clause(
-            name,
-            list(self.book.rules).index(name),
-            rule,
-            event,
-            legal,
-            lasting,
-            seconds + _TICK if rule.within else 0.0,
-            did,
-        )
+        return Clause(name, number, rule, event, legal, lasting, seconds + _TICK if rule.within else 0.0, did)
 
     def _words(self, template: str) -> str:
         try:

@@ -41,6 +41,12 @@ class Margins(NamedTuple):
 EXACT = Margins()
 
 
+class Senses(NamedTuple):
+    range: float
+    occlusion: bool
+    noise: Margins
+
+
 def turn_between(start: float, end: float) -> float:
     """The shorter turn from one heading to another."""
     return math.remainder(end - start, math.tau)

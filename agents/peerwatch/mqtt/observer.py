@@ -6,7 +6,7 @@ from contextlib import aclosing, suppress
 from peerwatch.brokers.access import Access
 from peerwatch.errors import BadMessage
 from peerwatch.messages.models import Roster
-from peerwatch.messages.topics import MAX_BROADCAST, Raw
+from peerwatch.messages.topics import MAX_BROADCAST, Raw, Role
 from peerwatch.mqtt.connection import Connection
 from peerwatch.mqtt.heartbeat import ROSTER, Bell, Heartbeat
 from peerwatch.wire import unpack
@@ -23,11 +23,11 @@ async def observe(access: Access, patience: float = PATIENCE) -> AsyncGenerator[
             yield raw
 
 
-async def roster_of(access: Access, robot: str) -> Roster:
-    """The present roster, read with a robot's account. Raises RunError."""
+async def roster_of(access: Access, robot: str, role: Role = "robot", patience: float = PATIENCE) -> Roster:
+    """The present roster, read with a robot's account, or another role's. Raises RunError."""
     bell = Bell()
-    connection = Connection(access, "robot", bell.ring, robot, [ROSTER])
-    async with connection, aclosing(_traffic(access, connection, bell, PATIENCE)) as traffic:
+    connection = Connection(access, role, bell.ring, robot, [ROSTER])
+    async with connection, aclosing(_traffic(access, connection, bell, patience)) as traffic:
         while True:
             with suppress(BadMessage):
                 return unpack(Roster, (await anext(traffic)).payload, MAX_BROADCAST)

@@ -35,7 +35,7 @@ class Authenticator:
                     raise BadMessage("surplus")
                 self._authenticate(testimony)
             except BadMessage as error:
-                self._dropped[error.cause] += 1
+                self._dropped[str(error)] += 1
                 if (bad := bad + 1) >= _MOST_BAD:
                     break
                 continue

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from peerwatch.detection.certificate import Certificate, Key, Keyring, Unproven, verify, verify_lie
+from peerwatch.detection.certificate import Certificate, Keyring, Unproven, verify, verify_lie
 from peerwatch.detection.evidence import Verdict
 from peerwatch.detection.reasons import Reason, reason_for, sentence
 from peerwatch.messages.models import Alert, Finding, Identity, Incident, Member, Report, Settings, Verdicts
@@ -35,12 +35,6 @@ class Clerk:
     def entries(self) -> int:
         """Grows whenever the report gains one."""
         return sum(map(len, self._findings.values())) + len(self._conflicts) + len(self._collisions)
-
-    def enrol(self, members: Mapping[str, Member]) -> None:
-        known = {(key.id, key.since) for key in self.keyring.keys}
-        new = [Key(id=name, since=m.since, key=m.key) for name, m in members.items() if (name, m.since) not in known]
-        if new:
-            self.keyring = self.keyring.model_copy(update={"keys": (*self.keyring.keys, *new)})
 
     def note(
         self, period: int, lost: Mapping[str, str], collisions: Sequence[tuple[str, str]], members: Mapping[str, Member]
@@ -79,17 +73,10 @@ class Clerk:
         return alerts + self._convictions(period, reports, accused, members)
 
     def report(self, periods: int, finished: bool) -> Report:
-        return Report(
-            periods=periods,
-            finished=finished,
-            convicted=tuple(self._findings["convicted"].values()),
-            liars=tuple(self._findings["liar"].values()),
-            conflicts=tuple(self._conflicts.values()),
-            collisions=tuple(self._collisions.values()),
-            lost=tuple(self._findings["lost"].values()),
-            verdicts=dict(sorted(self._verdicts.items())),
-            dropped=dict(sorted(self._dropped.items())),
-        )
+        convicted, liars, lost = (tuple(self._findings[kind].values()) for kind in ("convicted", "liar", "lost"))
+        found: dict[str, Any] = {"conflicts": (*self._conflicts.values(),), "collisions": (*self._collisions.values(),)}
+        found |= {"verdicts": dict(sorted(self._verdicts.items())), "dropped": dict(sorted(self._dropped.items()))}
+        return Report(periods=periods, finished=finished, convicted=convicted, liars=liars, lost=lost, **found)
 
     def _convictions(
         self, period: int, reports: Sequence[Verdicts], accused: Accused, members: Mapping[str, Member]
@@ -123,16 +110,9 @@ class Clerk:
             reasons = Counter(accusers[monitor] for monitor in monitors)
             reason = max(reasons, key=lambda reason: (reasons[reason], len(reason.witnesses)))
         lost = self._findings["lost"].get(identity)
-        return self._find(
-            "certificate" if known else "convicted",
-            identity,
-            period,
-            sentence(self._settings.vocabulary, target, reason),
-            monitors=monitors,
-            witnesses=reason.witnesses,
-            lost=lost is not None and lost.period <= period,
-            certificate=certificate,
-        )
+        details = {"monitors": monitors, "witnesses": reason.witnesses, "certificate": certificate}
+        why, is_fault = sentence(self._settings.vocabulary, target, reason), lost is not None and lost.period <= period
+        return self._find("certificate" if known else "convicted", identity, period, why, lost=is_fault, **details)
 
     def _certificate(
         self, identity: Identity, period: int, offered: Sequence[Certificate]

@@ -66,17 +66,11 @@ class RuleClerk(Clerk):
             self._enter(Violation(rules[rule], target, min(span.start for span, _ in said), said[0][0].end, witnesses))
             if any(span.alone for span, _ in said):
                 self.alone[rules[rule]].add(target)
-        return [
-            self._find(
-                "convicted",
-                (found.id, 0),
-                period,
-                f"{found.rule}: {self.sentence(found)}",
-                monitors=accused[found.id],
-                witnesses=tuple(sorted(found.witnesses, key=natural)),
-            )
-            for found in self.opened
-        ]
+        return [self._alert(found, period, accused[found.id]) for found in self.opened]
+
+    def _alert(self, found: Violation, period: int, monitors: Mapping[str, int]) -> Alert:
+        reason, witnesses = f"{found.rule}: {self.sentence(found)}", tuple(sorted(found.witnesses, key=natural))
+        return self._find("convicted", (found.id, 0), period, reason, monitors=monitors, witnesses=witnesses)
 
     def _enter(self, found: Violation) -> None:
         known = self._open.get((found.id, found.rule))

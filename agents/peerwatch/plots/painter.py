@@ -188,13 +188,8 @@ class Painter:
         self._text(words, *place, ink, 7, bbox=plate)
 
     def _text(self, words: str, x: float, y: float, colour: str, size: float, **style: Any) -> None:
-        style |= {
-            "ha": "center",
-            "va": "center_baseline",
-            "weight": "bold",
-            "zorder": _OVER_ALL + self._next(),
-            "clip_on": True,
-        }
+        style |= {"ha": "center", "va": "center_baseline", "weight": "bold", "clip_on": True}
+        style["zorder"] = _OVER_ALL + self._next()
         self._axes.text(x, y, printable(words[:100]), color=colour, size=size, **style)
 
     def _lines(self, lines: Sequence[Sequence[Point]], colour: Any, width: float, dashes: str = "solid") -> None:

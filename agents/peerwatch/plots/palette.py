@@ -26,48 +26,24 @@ class Palette(NamedTuple):
         return colour
 
 
-LIGHT = Palette(
-    ground="#ffffff",
-    road="#eceff5",
-    marking="#9aa3b8",
-    text="#171c2c",
-    muted="#5d677f",
-    body="#39425a",
-    region="#8a6d1f",
-    monitor="#1f74d8",
-    cooperative="#0f9462",
-    uncertain="#c48400",
-    uncooperative="#dc2f3a",
-    liar="#8447d1",
-    secret="#b5278f",
-)
-DARK = Palette(
-    ground="#0b101e",
-    road="#1d2540",
-    marking="#64729c",
-    text="#e9edf8",
-    muted="#9aa6c7",
-    body="#dde4f5",
-    region="#c9bb92",
-    monitor="#5aa9ff",
-    cooperative="#3fd99b",
-    uncertain="#ffc94d",
-    uncooperative="#ff6268",
-    liar="#c99bff",
-    secret="#ff9be0",
-)
-
-_COLOURS = {
-    "convicted": "uncooperative",
-    "fault": "uncertain",
-    "lost": "uncertain",
-    "somebody": "uncooperative",
-    "nobody": "cooperative",
-    "either": "uncertain",
-    "excluded": "muted",
-    "vacant": "uncooperative",
-    "taken": "uncooperative",
+_SHADES = {  # on light, and on dark
+    "ground": ("#ffffff", "#0b101e"),
+    "road": ("#eceff5", "#1d2540"),
+    "marking": ("#9aa3b8", "#64729c"),
+    "text": ("#171c2c", "#e9edf8"),
+    "muted": ("#5d677f", "#9aa6c7"),
+    "body": ("#39425a", "#dde4f5"),
+    "region": ("#8a6d1f", "#c9bb92"),
+    "monitor": ("#1f74d8", "#5aa9ff"),
+    "cooperative": ("#0f9462", "#3fd99b"),
+    "uncertain": ("#c48400", "#ffc94d"),
+    "uncooperative": ("#dc2f3a", "#ff6268"),
+    "liar": ("#8447d1", "#c99bff"),
+    "secret": ("#b5278f", "#ff9be0"),
 }
+LIGHT, DARK = (Palette(**{name: shades[dark] for name, shades in _SHADES.items()}) for dark in (0, 1))
+_COLOURS = dict.fromkeys(("convicted", "somebody", "vacant", "taken"), "uncooperative")
+_COLOURS |= dict.fromkeys(("fault", "lost", "either"), "uncertain") | {"nobody": "cooperative", "excluded": "muted"}
 SIGNS = {"cooperative": "✓", "uncertain": "?", "uncooperative": "✕"}
 NEEDS: dict[Need, tuple[str, str]] = {
     "somebody": ("somebody must be here", "/////"),

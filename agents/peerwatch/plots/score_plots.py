@@ -28,7 +28,7 @@ _PANELS = {
     "time_to_conviction": "time to conviction (s)",
 }
 _PREDICTED = "#cc3311"
-_STYLE: Any = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False, "font.size": 9}
+STYLE: Any = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False, "font.size": 9}
 
 Table = Mapping[Setting, Mapping[str, Scores]]
 
@@ -36,7 +36,7 @@ Table = Mapping[Setting, Mapping[str, Scores]]
 def plot_scores(path: Path, name: str, scores: Table) -> None:
     """A row for each setting and a panel for each score."""
     settings, (heading, labels) = list(scores)[:MOST_ROWS], captions(name, scores)
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(STYLE):
         figure = Figure(figsize=(13, 1.7 + 0.5 * len(settings)), layout="constrained")
         panels = figure.subplots(1, len(_PANELS), sharey=True)
         for axes, (field, title) in zip(panels, _PANELS.items(), strict=True):
@@ -63,7 +63,7 @@ def plot_alpha(path: Path, name: str, scores: Table, decoders: Mapping[Setting, 
     shown, (heading, labels) = min(len(curves), MOST_PANELS), captions(name, curves)
     columns = min(shown, 3)
     rows = math.ceil(shown / columns)
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(STYLE):
         figure = Figure(figsize=(3 + 3.8 * columns, 0.9 + 3 * rows), layout="constrained")
         for number, (rest, by_alpha) in enumerate(list(curves.items())[:shown], 1):
             axes, alphas = figure.add_subplot(rows, columns, number), sorted(by_alpha)

@@ -3,15 +3,13 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from peerwatch.audit.findings import Tally
-
-_STYLE: Any = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False, "font.size": 9}
+from peerwatch.plots.score_plots import STYLE
 
 
 def plot_shares(path: Path, name: str, tallies: Sequence[Tally]) -> None:
@@ -19,7 +17,7 @@ def plot_shares(path: Path, name: str, tallies: Sequence[Tally]) -> None:
     rules = list(dict.fromkeys(tally.rule for tally in tallies))
     columns = min(len(rules), 5)
     lines = math.ceil(len(rules) / columns)
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(STYLE):
         figure = Figure(figsize=(max(2.6 * columns, 5), 0.9 + 2.5 * lines), layout="constrained")
         for number, rule in enumerate(rules):
             axes = figure.add_subplot(lines, columns, number + 1)

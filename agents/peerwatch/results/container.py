@@ -10,7 +10,7 @@ import struct
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import BinaryIO, NamedTuple, TypeVar
+from typing import Any, BinaryIO, NamedTuple, TypeVar
 
 import zstandard
 from mcap import records
@@ -53,17 +53,7 @@ class Writer:
         self._compressor = zstandard.ZstdCompressor(level=-1, write_checksum=True)
         self._channels, self._chunks = bytearray(), bytearray()  # as the summary repeats them
         self._described = 0  # how much of `_channels` is in the file
-        self._statistics = records.Statistics(
-            attachment_count=0,
-            channel_count=0,
-            channel_message_counts={},
-            chunk_count=0,
-            message_count=0,
-            message_end_time=0,
-            message_start_time=0,
-            metadata_count=1,
-            schema_count=0,
-        )
+        self.channels = self._chunk_count = self._first = self._last = 0
         self._counts: Counter[int] = Counter()
         header = MCAP0_MAGIC + _encoded(records.Header(profile="", library=name))
         about = _encoded(records.Metadata(name=name, metadata=dict(metadata)))
@@ -72,55 +62,33 @@ class Writer:
         self._file.write(header + about + _NO_SUMMARY)
         self._file.flush()
 
-    @property
-    def channels(self) -> int:
-        return self._statistics.channel_count
-
     def channel(self, topic: str) -> int:
-        self._statistics.channel_count += 1
-        number = self._statistics.channel_count
+        number = self.channels = self.channels + 1
         channel = records.Channel(id=number, topic=topic, message_encoding="msgpack", metadata={}, schema_id=0)
         self._channels += _encoded(channel)
         return number
 
     def chunk(self, messages: bytes, channels: Sequence[int], start: int, end: int, digest: bytes) -> None:
         """Appends message records, given with each one's channel and the span of their log times."""
-        data, statistics = self._compressor.compress(messages), self._statistics
+        data = self._compressor.compress(messages)
         news, self._described = bytes(self._channels[self._described :]), len(self._channels)
-        chunk = _encoded(
-            records.Chunk(
-                compression="zstd",
-                data=data,
-                message_start_time=start,
-                message_end_time=end,
-                uncompressed_crc=0,  # zstd has a checksum of its own
-                uncompressed_size=len(messages),
-            )
-        )
-        self._chunks += _encoded(
-            records.ChunkIndex(
-                chunk_length=len(chunk),
-                chunk_start_offset=self._end + len(news),
-                compression="zstd",
-                compressed_size=len(data),
-                message_start_time=start,
-                message_end_time=end,
-                message_index_length=0,
-                message_index_offsets={},
-                uncompressed_size=len(messages),
-            )
-        )
+        about: dict[str, Any] = {"compression": "zstd", "uncompressed_size": len(messages)}
+        about |= {"message_start_time": start, "message_end_time": end}
+        chunk = _encoded(records.Chunk(data=data, uncompressed_crc=0, **about))  # zstd has a checksum of its own
+        about |= {"chunk_length": len(chunk), "chunk_start_offset": self._end + len(news), "compressed_size": len(data)}
+        self._chunks += _encoded(records.ChunkIndex(message_index_length=0, message_index_offsets={}, **about))
         self._counts.update(channels)
-        statistics.message_start_time = statistics.message_start_time if statistics.chunk_count else start
-        statistics.message_end_time = end
-        statistics.chunk_count += 1
+        self._first, self._last = self._first if self._chunk_count else start, end
+        self._chunk_count += 1
         self._append(news + chunk + RECORD.pack(DIGEST, len(digest)) + digest, _NO_SUMMARY)
 
     def close(self) -> None:
         with self._file:
-            self._statistics.channel_message_counts = dict(self._counts)
-            self._statistics.message_count = self._counts.total()
-            summary = self._channels + _encoded(self._statistics) + self._chunks + _encoded(self._about)
+            counts = {"channel_count": self.channels, "chunk_count": self._chunk_count, "metadata_count": 1}
+            counts |= {"attachment_count": 0, "schema_count": 0, "message_count": self._counts.total()}
+            counts |= {"message_start_time": self._first, "message_end_time": self._last}
+            statistics = records.Statistics(channel_message_counts=dict(self._counts), **counts)
+            summary = self._channels + _encoded(statistics) + self._chunks + _encoded(self._about)
             footer = records.Footer(summary_start=self._end + len(_DATA_END), summary_offset_start=0, summary_crc=0)
             self._append(_DATA_END, bytes(summary) + _encoded(footer) + MCAP0_MAGIC)
 

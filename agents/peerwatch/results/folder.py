@@ -1,17 +1,17 @@
 """A results folder, written as the run goes so that a killed run leaves readable files."""
 
 import json
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
-from types import TracebackType
-from typing import Any, Self
+from typing import Any
 
-from peerwatch.detection.certificate import Key, Keyring
-from peerwatch.errors import InputError, RunError
+from peerwatch.detection.certificate import Keyring
+from peerwatch.errors import InputError, explained, writing_results
 from peerwatch.messages.models import Alert, Link, Message, Report, Roster, Truth, Verdicts
 from peerwatch.results.recorder import Recorder
 from peerwatch.results.recording import FILE_NAME
 from peerwatch.scenario.scenario import Scenario
+from peerwatch.textfiles import write_whole
 
 FORMAT = 1
 _CERTIFICATES = "certificates"
@@ -23,7 +23,7 @@ _RESULTS = (
 
 def prepare(folder: Path, overwrite: bool) -> None:
     """Makes the folder. Earlier results in it are removed only when asked; other files are never touched."""
-    try:
+    with explained(folder, "cannot be used for results"):
         earlier = [file for pattern in _RESULTS for file in folder.glob(pattern)]
         if earlier and not overwrite:
             raise InputError(f"{folder}: already holds results ({earlier[0].name}); choose another or pass --overwrite")
@@ -34,27 +34,22 @@ def prepare(folder: Path, overwrite: bool) -> None:
                     file.parent.rmdir()
         folder.mkdir(parents=True, exist_ok=True)
         write_report(folder, Report())
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be used for results: {error.strerror}") from None
 
 
 def write_json(path: Path, content: Any) -> None:
-    """Whole or not at all."""
-    draft = path.with_name(f".{path.name}.part")
-    draft.write_text(json.dumps(content, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
-    draft.replace(path)
+    write_whole(path, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
 
 
-def write_report(folder: Path, report: Report) -> None:
-    write_json(folder / "report.json", {"format": FORMAT, **report.model_dump(mode="json", exclude={"v"})})
+def write_report(folder: Path, report: Report, **more: object) -> None:
+    write_json(folder / "report.json", {"format": FORMAT, **report.model_dump(mode="json", exclude={"v"}), **more})
 
 
-class Results:
+class Results(AbstractContextManager["Results"]):
     """A sink for a run's messages. The folder must have been through `prepare`."""
 
     def __init__(self, folder: Path, scenario: Scenario, fleet: str) -> None:
         self._folder, self._period = folder, scenario.period
-        self._keys: dict[tuple[str, int], Key] = {}
+        self._keyring: Keyring | None = None
         self._rows: list[str] = []
         with ExitStack() as files:
             # Unbuffered, and written a period at a time, so that no row is ever cut in two.
@@ -65,17 +60,14 @@ class Results:
             self._record = files.enter_context(Recorder(folder / FILE_NAME, fleet, scenario.text))
             self._files = files.pop_all()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
+    def __exit__(self, *_: object) -> None:
         self._files.close()
 
     def __call__(self, message: Message) -> None:
         self._record(message)
         if type(message) is Link:  # most are, and asking pydantic's classes with isinstance is slow
             return
-        try:
+        with writing_results(self._folder):
             if isinstance(message, Verdicts):
                 start = f"{message.period},{message.robot}"
                 self._rows += [f"{start},{j.target},{j.local},{j.agreed},{j.round}\n" for j in message.judgements]
@@ -84,13 +76,12 @@ class Results:
             elif isinstance(message, Report):
                 write_report(self._folder, message)
             elif isinstance(message, Roster) and message.settings.tolerate:
-                self._write_keys(message)
+                self._keyring = message.keyring(self._keyring)
+                write_json(self._folder / "keys.json", self._keyring.model_dump(mode="json"))
             elif isinstance(message, Alert) and message.certificate:
                 (self._folder / _CERTIFICATES).mkdir(exist_ok=True)
                 path = self._folder / _CERTIFICATES / f"{message.id}-period-{message.period}.json"
                 write_json(path, message.certificate.model_dump(mode="json"))
-        except OSError as error:
-            raise RunError(f"{self._folder}: cannot write results: {error.strerror}") from None
 
     def _write_period(self, truth: Truth) -> None:
         start = f"{truth.period},{round(truth.period * self._period, 9)}"
@@ -102,11 +93,3 @@ class Results:
         self._trace.write("".join(rows).encode())
         self._verdicts.write("".join(self._rows).encode())
         self._rows.clear()
-
-    def _write_keys(self, roster: Roster) -> None:
-        settings = roster.settings
-        for robot, member in roster.members.items():
-            self._keys[robot, member.since] = Key(id=robot, since=member.since, key=member.key)
-        keys = tuple(self._keys.values())
-        keyring = Keyring(run=settings.run, tolerate=settings.tolerate, vocabulary=settings.vocabulary, keys=keys)
-        write_json(self._folder / "keys.json", keyring.model_dump(mode="json"))

@@ -1,22 +1,20 @@
 """Writing run.mcap. It is on the hot path of every run."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from functools import lru_cache
 from pathlib import Path
-from types import TracebackType
-from typing import Self
+from typing import Any
 
 import msgpack
 from mcap.opcode import Opcode
 
-from peerwatch.errors import RunError
+from peerwatch.errors import RunError, explained
 from peerwatch.messages import topics
 from peerwatch.messages.models import Alert, Link, Message, Motion, Report, Roster, Truth, Verdicts, View
 from peerwatch.results.container import MESSAGE, MESSAGE_FIELDS, Writer
 from peerwatch.results.recording import FORMAT, NAME, Digest, checksum
-from peerwatch.results.timeline import Change, Tally
+from peerwatch.results.timeline import Tally
 from peerwatch.wire import pack
 
 MAX_CHANNELS = 65_000  # ids have 16 bits; later topics share one channel a kind, such as link/+/+
@@ -27,7 +25,7 @@ _DATED = View, Motion, Verdicts, Truth
 _MESSAGE = int(Opcode.MESSAGE)
 
 
-class Recorder:
+class Recorder(AbstractContextManager["Recorder"]):
     """A sink for a run's messages, which start with a Roster and go period by period. Raises RunError.
 
     A View, Motion, Link, Verdicts or Truth is filed under its own period; any other under the one after the last Truth.
@@ -35,7 +33,7 @@ class Recorder:
 
     def __init__(self, path: Path, fleet: str = "local", scenario: str = "") -> None:
         self._path, self._prefix = path, topics.prefix(fleet)
-        with self._writing():
+        with explained(self._path, "cannot be written", RunError):
             self._writer = Writer(path, NAME, {"format": FORMAT, "fleet": fleet, "scenario": scenario})
         self._packer = msgpack.Packer(default=vars)
         self._channels: dict[str, int] = {}
@@ -44,10 +42,7 @@ class Recorder:
         self._step = self._tick = self._now = 0
         self._start_chunk()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
+    def __exit__(self, *_: object) -> None:
         self.close()
 
     def __call__(self, message: Message) -> None:
@@ -61,42 +56,35 @@ class Recorder:
             self.flush()
 
     def flush(self) -> None:
-        if not self._used and not self._changes:
+        if not self._used and not self._digest["changes"]:
             return
-        digest = pack(
-            Digest.model_construct(
-                first=min(self._periods, default=self._step),
-                last=max(self._periods, default=self._step),
-                truths=(self._truths[0], self._truths[-1]) if self._truths else None,
-                rosters=tuple(self._rosters),
-                report=self._has_report,
-                alerts=tuple(self._alerts),
-                changes=tuple(self._changes),
-            )
-        )
+        periods, truths = self._periods or {self._step}, self._digest["truths"]
+        self._digest |= {
+            "first": min(periods),
+            "last": max(periods),
+            "truths": (truths[0], truths[-1]) if truths else None,
+        }
+        digest = pack(Digest.model_construct(**self._digest))
         messages, used, started = b"".join(self._parts), self._used, self._started
         self._start_chunk()
-        with self._writing():
+        with explained(self._path, "cannot be written", RunError):
             self._writer.chunk(messages, used, started, self._now, checksum(digest) + digest)
 
     def close(self) -> None:
         try:
-            self._changes += self._tally.advance(None)
+            self._digest["changes"] += self._tally.advance(None)
             self.flush()
         finally:
-            with self._writing():
+            with explained(self._path, "cannot be written", RunError):
                 self._writer.close()
 
     def _start_chunk(self) -> None:
         self._parts: list[bytes] = []
         self._used: list[int] = []
         self._periods: set[int] = set()
-        self._truths: list[int] = []
-        self._rosters: list[int] = []
-        self._alerts: list[Alert] = []
-        self._changes: list[Change] = []
+        self._digest: dict[str, Any] = {"truths": [], "rosters": [], "alerts": [], "changes": []}
         self._testimonies: dict[bytes, tuple[bytes | None, bytes]] = {}
-        self._size, self._has_report, self._started = 0, False, self._now
+        self._size, self._started = 0, self._now
         self._due = time.monotonic() + _FLUSH_AFTER
 
     def _add(self, channel: int, period: int, payload: bytes) -> None:
@@ -133,28 +121,21 @@ class Recorder:
         if isinstance(message, Verdicts):
             self._tally.hear(message)
         elif isinstance(message, Truth):
-            self._truths.append(message.period)
-            self._changes += self._tally.advance(message)
+            self._digest["truths"].append(message.period)
+            self._digest["changes"] += self._tally.advance(message)
             if self._size > _CHUNK or time.monotonic() > self._due:
                 self.flush()
             self._step = message.period + 1
             self._now = max(self._now, min(self._step * self._tick, (1 << 63) - 1))
             self._started = self._started if self._used else self._now
         elif isinstance(message, Roster):
-            self._rosters.append(self._step)
+            self._digest["rosters"].append(self._step)
             self._tally.tolerate, self._tick = message.settings.tolerate, round(message.settings.period * 1e9)
         elif isinstance(message, Alert):
-            self._alerts.append(message.model_copy(update={"certificate": None, "proof": None}))
+            self._digest["alerts"].append(message.model_copy(update={"certificate": None, "proof": None}))
         elif isinstance(message, Report):
-            self._has_report = True
+            self._digest["report"] = True
             self.flush()
-
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise RunError(f"{self._path}: cannot be written: {error.strerror}") from None
 
 
 def _link_start(sender: str, receiver: str) -> bytes:

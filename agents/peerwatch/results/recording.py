@@ -4,11 +4,10 @@ import os
 import zlib
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache
 from pathlib import Path
-from types import TracebackType
-from typing import Annotated, Self, TypeVar
+from typing import Annotated, TypeVar
 
 from mcap.opcode import Opcode
 from pydantic import Field
@@ -50,7 +49,7 @@ def checksum(content: bytes) -> bytes:
     return zlib.crc32(content).to_bytes(4, "little")
 
 
-class Recording:
+class Recording(AbstractContextManager["Recording"]):
     """Reads run.mcap, or a folder's; also a killed run's, and one still being written. Raises InputError.
 
     Topics are given without the fleet's prefix, as `topics.decode` takes them. Use it from one thread at a time.
@@ -85,10 +84,7 @@ class Recording:
             self.close()
             raise
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
+    def __exit__(self, *_: object) -> None:
         self.close()
 
     def close(self) -> None:
@@ -208,6 +204,6 @@ class Recording:
         except Damaged as error:
             raise InputError(f"{self.path}: is damaged: {error}") from None
         except BadMessage as error:
-            raise InputError(f"{self.path}: is damaged: it holds a message that is {error.cause}") from None
+            raise InputError(f"{self.path}: is damaged: it holds a message that is {error}") from None
         except OSError as error:
             raise InputError(f"{self.path}: cannot be read: {error.strerror}") from None

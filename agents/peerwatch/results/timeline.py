@@ -28,13 +28,10 @@ def marks(reports: Iterable[Verdicts], tolerate: int) -> dict[str, Mark]:
         for target, verdict in {judgement.target: judgement.agreed for judgement in report.judgements}.items():
             if target != report.robot:
                 votes.setdefault(target, []).append(verdict)
+    firm = (Mark.UNCOOPERATIVE, "uncooperative"), (Mark.COOPERATIVE, "cooperative")
     return {
-        target: Mark.UNCOOPERATIVE
-        if verdicts.count("uncooperative") > tolerate
-        else Mark.COOPERATIVE
-        if verdicts.count("cooperative") > tolerate
-        else Mark.UNCERTAIN
-        for target, verdicts in votes.items()
+        t: next((mark for mark, word in firm if said.count(word) > tolerate), Mark.UNCERTAIN)
+        for t, said in votes.items()
     }
 
 

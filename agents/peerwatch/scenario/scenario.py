@@ -3,43 +3,21 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from peerwatch.errors import InputError, pick
 from peerwatch.model.conduct import Conduct, conduct_of
 from peerwatch.model.flaws import check_table
 from peerwatch.model.protocol import Protocol
 from peerwatch.model.rehearsal import MAX_REACH, lanes_of, rehearse
-from peerwatch.model.state import EXACT, Margins, State
+from peerwatch.model.state import EXACT, Margins, Senses, State
 from peerwatch.protocols.loader import blaming_protocols, is_file, load_protocol
 from peerwatch.scenario.crowd import crowd_robots
-from peerwatch.scenario.toml_schema import (
-    MAX_ROBOTS,
-    Attack,
-    Lie,
-    RobotTable,
-    ScenarioTable,
-    SensingTable,
-    StageTable,
-    Value,
-)
+from peerwatch.scenario.toml_schema import MAX_ROBOTS, Attack, Lie, RobotTable, ScenarioTable, StageTable, Value
 from peerwatch.scenario.validation import at, entry, respelt, validate
 
 NOISY_WINDOW = 12
 _MOST_REHEARSED = 50  # sets of parameters; a fault that only a later one has is met in the run
-
-
-class Senses(NamedTuple):
-    range: float
-    occlusion: bool
-    noise: Margins
-
-    def changed(self, table: SensingTable) -> "Senses":
-        return Senses(
-            self.range if table.range is None else table.range,
-            self.occlusion if table.occlusion is None else table.occlusion,
-            table.noise.over(self.noise),
-        )
 
 
 @dataclass(frozen=True)
@@ -108,7 +86,7 @@ def resolve(table: ScenarioTable, name: str, text: str, folder: Path) -> Scenari
     with at("parameters"):
         parameters = respelt(protocol.parameters, table.parameters)
         common = conduct_from(protocol, parameters)
-    senses = Senses(protocol.sensing_range, protocol.occlusion, EXACT).changed(table.sensing)
+    senses = table.sensing.over(Senses(protocol.sensing_range, protocol.occlusion, EXACT))
     tolerance = table.monitor.tolerance.over(protocol.tolerance)
     placed = [(entry("robots", index, robot.id), robot) for index, robot in enumerate(table.robots)]
     if table.crowd:
@@ -120,7 +98,7 @@ def resolve(table: ScenarioTable, name: str, text: str, folder: Path) -> Scenari
     if not placed:
         raise InputError("there are no robots; add [[robots]] or a [crowd]")
     ids = dict.fromkeys(robot.id for _, robot in placed)
-    noises = [senses.changed(robot.sensing).noise for _, robot in placed]
+    noises = [robot.sensing.over(senses).noise for _, robot in placed]
     worst = Margins(*map(max, zip(*noises, strict=True)))
     profiles: dict[str, Profile] = {}
     rehearsed: set[Conduct] = set()
@@ -176,7 +154,7 @@ def _profile(
             if lie.target == robot.id:
                 raise InputError("nobody gives evidence about itself")
     mode = pick(robot.mode, protocol.modes, "mode") if robot.mode is not None else None
-    return Profile(robot.id, state, mode, parameters, senses.changed(robot.sensing), attack, lie), conduct
+    return Profile(robot.id, state, mode, parameters, robot.sensing.over(senses), attack, lie), conduct
 
 
 def _links(pairs: list[list[str]], ids: Mapping[str, None]) -> tuple[tuple[str, str], ...]:

@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from peerwatch.errors import InputError, suggest
+from peerwatch.errors import InputError, explained, suggest
 from peerwatch.protocols.loader import blaming_protocols
 from peerwatch.scenario.scenario import Scenario, resolve
 from peerwatch.scenario.toml_schema import ScenarioTable
@@ -39,15 +39,13 @@ def shipped() -> dict[str, Path]:
 
 def find(source: str | PathLike[str]) -> Path:
     path, known = Path(source), shipped()
-    try:
+    with explained(path):
         if path.exists() and not path.is_dir():
             return path
         if len(path.parts) == 1 and (name := path.name.casefold().removesuffix(".toml")) in known:
             return known[name]
         if path.is_dir():
             raise InputError(f"{path}: is a folder, not a scenario file")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     nearest = suggest(path.stem, known)
     hint = f"; {nearest}" if nearest.startswith("did") else "."
     raise InputError(f"{path}: no such file or shipped scenario{hint} The shipped ones are:\n  " + "\n  ".join(known))

@@ -9,7 +9,7 @@ from peerwatch.detection.monitor import MAX_ROUNDS
 from peerwatch.errors import pick
 from peerwatch.geometry.figures import MAX_COORDINATE
 from peerwatch.model.protocol import Protocol
-from peerwatch.model.state import Margins
+from peerwatch.model.state import Margins, Senses
 from peerwatch.wire import is_id
 
 PERIOD = 0.25
@@ -64,6 +64,10 @@ class SensingTable(Table):
     range: Range | None = None
     occlusion: bool | None = None
     noise: MarginsTable = MarginsTable()
+
+    def over(self, defaults: Senses) -> Senses:
+        given = self.model_dump(exclude_none=True, exclude={"noise"})
+        return defaults._replace(noise=self.noise.over(defaults.noise), **given)
 
 
 class MonitorTable(Table):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from peerwatch.model.conduct import Conduct, conduct_of
+from peerwatch.model.conduct import Conduct
 from peerwatch.model.state import State
 from peerwatch.scenario.toml_schema import Attack
 from peerwatch.simulation.driver import Driver
@@ -21,11 +21,11 @@ class Attacker(Driver):
         return vector | bit if attack.kind == "phantom" else vector & ~bit
 
     def _decoder(self, period: int) -> Conduct:
-        attack, protocol, parameters = self._attack, self._conduct.protocol, self._conduct.parameters
+        attack, protocol = self._attack, self._conduct.protocol
         if attack.alpha is not None:
             name, factor = protocol.modes[protocol.automaton.modes[self._mode]].effort, 1 - attack.alpha
         else:
             name, factor = "max_speed", attack.factor or 1.0
         if name is None or attack.region or period < attack.from_period:
             return self._conduct
-        return conduct_of(protocol, parameters.model_copy(update={name: getattr(parameters, name) * factor}))
+        return self._conduct.scaled(name, factor)

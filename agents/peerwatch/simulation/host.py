@@ -13,6 +13,7 @@ from peerwatch.simulation.sensing import Perturb, uniform_error
 from peerwatch.simulation.world import World
 
 DEADLINE = 10.0
+_PUBLIC = "period", "periods", "seed", "tolerance", "window", "tolerate", "rounds", "loss"
 
 Sink = Callable[[Message], None]
 
@@ -21,22 +22,9 @@ def settings_of(scenario: Scenario, deadline: float = DEADLINE) -> Settings:
     """For a new run."""
     stage = scenario.stage
     x, y = ((span[0], span[1]) if span else None for span in ((stage.x, stage.y) if stage else (None, None)))
-    return Settings(
-        run=secrets.token_hex(8),
-        scenario=scenario.name,
-        vocabulary=Vocabulary.of(scenario.protocol),
-        period=scenario.period,
-        periods=scenario.periods,
-        seed=scenario.seed,
-        tolerance=scenario.tolerance,
-        window=scenario.window,
-        tolerate=scenario.tolerate,
-        rounds=scenario.rounds,
-        loss=scenario.loss,
-        deadline=deadline,
-        lanes=conduct_from(scenario.protocol, scenario.parameters).lanes,
-        stage=(x, y),
-    )
+    public = {name: getattr(scenario, name) for name in _PUBLIC} | {"scenario": scenario.name, "deadline": deadline}
+    words, lanes = Vocabulary.of(scenario.protocol), conduct_from(scenario.protocol, scenario.parameters).lanes
+    return Settings(run=secrets.token_hex(8), vocabulary=words, lanes=lanes, stage=(x, y), **public)
 
 
 class Host:
@@ -128,8 +116,8 @@ class Host:
         if not self._last:
             self._open()
         opened: list[Message] = [] if self.world.roster is roster else [self.world.roster]
-        if opened:
-            self._clerk.enrol(self.world.roster.members)
+        if opened and self.settings.tolerate:
+            self._clerk.keyring = self.world.roster.keyring(self._clerk.keyring)
         if not self.has_ended:
             opened += self.world.views.values()
         for message in opened:

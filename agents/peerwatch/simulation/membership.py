@@ -1,6 +1,6 @@
 """Who takes part in a run: joining, leaving, being lost, and going off and on the stage."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from peerwatch.errors import InputError
@@ -9,8 +9,8 @@ from peerwatch.messages.models import Join, Leave, Member, Refusal
 from peerwatch.model.conduct import Conduct
 from peerwatch.model.rehearsal import rehearse, usual_states
 from peerwatch.model.state import State
-from peerwatch.scenario.scenario import Profile, Scenario, Senses, check_start, conduct_from
-from peerwatch.scenario.toml_schema import MAX_SPEED, Attack, Lie, Value
+from peerwatch.scenario.scenario import Profile, Scenario, check_start, conduct_from
+from peerwatch.scenario.toml_schema import MAX_SPEED, Attack, Lie
 from peerwatch.scenario.validation import respelt
 from peerwatch.simulation.placement import far_side, is_free, watched_spot
 from peerwatch.simulation.sensing import Presence
@@ -22,26 +22,17 @@ MAX_FACTOR = 4
 
 @dataclass
 class Resident:
-    """A member with what only the world knows of it."""
+    """A member or an applicant, with what only the world knows of it."""
 
     member: Member
     conduct: Conduct
     state: State
     attack: Attack | None
     lie: Lie | None
+    is_placed: bool
+    """If not, the world is yet to choose its state."""
     off_until: int | None = None
     """While it is off the stage: the first period in which it may come back."""
-
-
-@dataclass
-class _Applicant:
-    key: bytes
-    conduct: Conduct
-    parameters: Mapping[str, Value]
-    senses: Senses
-    state: State | None
-    attack: Attack | None
-    lie: Lie | None
 
 
 class Membership:
@@ -50,7 +41,7 @@ class Membership:
         self.version = 0
         self._scenario, self._protocol = scenario, scenario.protocol
         self._profiles = {profile.id: profile for profile in scenario.robots}
-        self._applicants: dict[str, _Applicant] = {}
+        self._applicants: dict[str, Resident] = {}
         self._leaving: set[str] = set()
         self._barred_until: dict[str, int] = {}
 
@@ -63,7 +54,7 @@ class Membership:
 
     def join(self, join: Join) -> Refusal | None:
         resident, applicant = self.residents.get(join.robot), self._applicants.get(join.robot)
-        if (resident and resident.member.key == join.key) or (applicant and applicant.key == join.key):
+        if (resident and resident.member.key == join.key) or (applicant and applicant.member.key == join.key):
             return None
         try:
             if applicant or (resident and not resident.member.lost and join.robot not in self._leaving):
@@ -76,7 +67,7 @@ class Membership:
         return None
 
     def leave(self, leave: Leave) -> None:
-        if (applicant := self._applicants.get(leave.robot)) and applicant.key == leave.key:
+        if (applicant := self._applicants.get(leave.robot)) and applicant.member.key == leave.key:
             del self._applicants[leave.robot]
         elif (resident := self.residents.get(leave.robot)) and resident.member.key == leave.key:
             self._leaving.add(leave.robot)
@@ -114,11 +105,12 @@ class Membership:
         for robot in waiting:
             applicant = self._applicants[robot]
             if state := applicant.state if period == 0 else self._spot(applicant, list(present.values())):
-                self._admit(robot, state, period)
+                applicant.member, applicant.state = applicant.member.model_copy(update={"since": period}), state
+                self.residents[robot], self.version = self._applicants.pop(robot), self.version + 1
                 present[robot] = Presence.of(robot, state, applicant.conduct)
         return present, departed
 
-    def _applicant(self, join: Join) -> _Applicant:
+    def _applicant(self, join: Join) -> Resident:
         scenario = self._scenario
         profile = self._profiles.get(join.robot, Profile(join.robot, parameters=scenario.parameters))
         if join.robot in self._profiles and not self.version:
@@ -140,21 +132,16 @@ class Membership:
             raise InputError("the place is outside the stage")
         if state and (attack is None or attack.from_period > 0):
             check_start(conduct, state, scenario.tolerance)
-        return _Applicant(join.key, conduct, parameters, profile.senses or scenario.senses, state, attack, join.lie)
+        member = Member(since=0, key=join.key, parameters=dict(parameters), senses=profile.senses or scenario.senses)
+        return Resident(member, conduct, state or State(0.0, 0.0, 0.0, 0.0), attack, join.lie, state is not None)
 
-    def _spot(self, applicant: _Applicant, present: Sequence[Presence]) -> State | None:
+    def _spot(self, applicant: Resident, present: Sequence[Presence]) -> State | None:
         """The place that was asked for, once it is free; else one that others can see."""
-        if applicant.state:
+        if applicant.is_placed:
             return applicant.state if is_free(applicant.state, applicant.conduct, present) else None
         senses = {robot: other.member.senses for robot, other in self.residents.items() if not other.member.lost}
         scenario = self._scenario
         return watched_spot(applicant.conduct, applicant.attack, present, senses, scenario.stage, scenario.period)
-
-    def _admit(self, robot: str, state: State, period: int) -> None:
-        applicant = self._applicants.pop(robot)
-        member = Member(since=period, key=applicant.key, parameters=dict(applicant.parameters), senses=applicant.senses)
-        self.residents[robot] = Resident(member, applicant.conduct, state, applicant.attack, applicant.lie)
-        self.version += 1
 
 
 def _check_likeness(conduct: Conduct, usual: Conduct) -> None:

@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from peerwatch.model.conduct import Conduct
-from peerwatch.model.state import EXACT, Margins, State
-from peerwatch.scenario.scenario import Senses
+from peerwatch.model.state import EXACT, Margins, Senses, State
 from peerwatch.scenario.toml_schema import Attack, StageTable
 from peerwatch.simulation.attacks import Attacker
 from peerwatch.simulation.driver import Driver

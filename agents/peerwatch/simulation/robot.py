@@ -56,15 +56,8 @@ class Robot:
             return Leave(robot=profile.id, key=key)
         if self.member:
             return None
-        parameters = dict(profile.parameters)
-        return Join(
-            robot=profile.id,
-            key=key,
-            state=profile.state,
-            parameters=parameters,
-            attack=profile.attack,
-            lie=profile.lie,
-        )
+        secrets = {"attack": profile.attack, "lie": profile.lie}
+        return Join(robot=profile.id, key=key, state=profile.state, parameters=dict(profile.parameters), **secrets)
 
     def leave(self) -> None:
         """It goes on driving until the world has taken it out, and then `has_left`."""

@@ -10,8 +10,7 @@ from peerwatch.geometry.figures import Figure, Slab, body, farthest
 from peerwatch.geometry.spatial_index import Grid
 from peerwatch.messages.models import Body, View
 from peerwatch.model.conduct import Conduct
-from peerwatch.model.state import EXACT, Margins, State
-from peerwatch.scenario.scenario import Senses
+from peerwatch.model.state import EXACT, Margins, Senses, State
 
 Perturb = Callable[[Random, State, Margins], State]
 

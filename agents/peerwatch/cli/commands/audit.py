@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from peerwatch.cli.options import Out, Overwrite
-from peerwatch.errors import InputError, RunError
+from peerwatch.errors import InputError, writing_results
 from peerwatch.textfiles import printable
 
 if TYPE_CHECKING:
@@ -127,10 +127,8 @@ def _conclude(replay: "Replay", out: Path | None) -> None:
     elif len(replay.shares) > 1 and out and rows:
         from peerwatch.plots.share_plot import plot_shares
 
-        try:
+        with writing_results(out):
             plot_shares(out / SHARE_PLOT, printable(replay.traffic.name), rows)
-        except OSError as error:
-            raise RunError(f"{out}: cannot write results: {error.strerror}") from None
         print(f"\nThe plot is {out / SHARE_PLOT}.")
     if out:
         print(f"\nResults are in {out}; see them with: peerwatch view {out}")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from peerwatch.cli import options
-from peerwatch.errors import InputError, RunError
+from peerwatch.errors import InputError, RunError, writing_results
 
 if TYPE_CHECKING:
     from peerwatch.evaluation.journal import Journal
@@ -73,7 +73,7 @@ def command(
         return
     from peerwatch.plots import score_plots
 
-    try:
+    with writing_results(out):
         if decoders:
             sheets.write_bounds(out, axes, decoders)
         if scores:
@@ -82,8 +82,6 @@ def command(
             score_plots.plot_scores(out / "scores.png", name, scores)
         if scores and decoders:
             score_plots.plot_alpha(out / "alpha.png", name, scores, decoders)
-    except OSError as error:
-        raise RunError(f"{out}: cannot write results: {error.strerror}") from None
     print(f"\nResults are in {out}")
 
 

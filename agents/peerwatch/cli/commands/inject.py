@@ -35,13 +35,10 @@ def command(
     """Join a running fleet as an attacker or a liar, until Ctrl-C. With no options, as a lane hog."""
     from peerwatch.cli import intrusion
     from peerwatch.fleet import event_loop
+    from peerwatch.scenario.scenario import Profile
 
-    wish = intrusion.Wish(
-        intrusion.attack_from(attack, region, alpha, factor),
-        intrusion.lie_from(lie, target),
-        intrusion.place_from(at),
-        id,
-        protocol,
+    wish = Profile(
+        id or "", attack=intrusion.attack_from(attack, region, alpha, factor), lie=intrusion.lie_from(lie, target)
     )
-    access = options.access_from(broker, fleet, credentials, ca)
-    event_loop.run(intrusion.intrude(access, wish, periods, until_convicted))
+    place, access = intrusion.place_from(at), options.access_from(broker, fleet, credentials, ca)
+    event_loop.run(intrusion.intrude(access, wish, place, protocol, periods, until_convicted))

@@ -1,6 +1,5 @@
 """`peerwatch run`."""
 
-import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,6 +13,7 @@ from peerwatch.errors import InputError
 
 
 def command(
+    context: typer.Context,
     scenario: options.ScenarioName = "hog-chain",
     out: options.Out = None,
     overwrite: options.Overwrite = False,
@@ -30,7 +30,7 @@ def command(
     ca: options.Authority = None,
 ) -> None:
     """Start a broker, a world and one process a robot, and show the verdicts."""
-    if in_process and broker and broker != os.environ.get("PEERWATCH_BROKER"):
+    if in_process and broker and getattr(context.get_parameter_source("broker"), "name", "") == "COMMANDLINE":
         raise InputError("--in-process uses no broker; leave out one of --in-process and --broker")
     if port is not None and not view:
         raise InputError("--port is the viewer's, and needs --view; to choose the broker's port, use --broker")

@@ -22,5 +22,5 @@ def command(
     from peerwatch.fleet.world_loop import Plan
 
     loaded = options.scenario_from(scenario, seed, periods)
-    access = options.access_to(broker, fleet, credentials, ca)
+    access = options.access_from(broker, fleet, credentials, ca, find=False)
     event_loop.run(parts.world(Plan(loaded, access, out, overwrite, realtime, deadline)))

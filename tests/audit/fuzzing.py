@@ -94,7 +94,8 @@ def attempt(kind, seed, folder):
         message = str(error)
     else:
         assert all(
-            guilty <= replay.all_seeing.clerk.offenders[rule] for rule, guilty in replay.docket.offenders.items()
+            guilty <= replay.all_seeing.clerk.offenders[rule]
+            for rule, guilty in replay.reported.clerk.offenders.items()
         )
         return "audited"
     assert message.startswith(str(folder)), message

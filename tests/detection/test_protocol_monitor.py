@@ -129,5 +129,5 @@ def test_law_may_divide_by_a_speed_that_its_conditions_keep_above_zero(law, nois
         table=[("WAIT, EASE", "moving", "EASE"), ("WAIT, EASE", "not moving", "WAIT")],
     )
     parked, subjects = State(0, 1.75, 0, 0), {"t": Subject(conduct_of(guarded, Car()))}
-    scene = Scene(0, START, {"t": parked}, Sight(START.x, START.y, 200.0, [], []))
-    assert monitor(noise).judge(scene, {"t": parked}, subjects)["t"].evidence.verdict() == "cooperative"
+    scene = Scene(0, START, {"t": parked}, Sight(START.x, START.y, 200.0, [], []), {"t": parked}, subjects)
+    assert monitor(noise).observe(scene)["t"].evidence.verdict() == "cooperative"

@@ -125,7 +125,7 @@ def show(random, source):
     shown = [overview.Ground.of(settings), overview.findings(source, settings)]
     shown.append(overview.rows(source.timeline, periods, 100))
     for period in periods[1:2]:
-        robots = [*frames.moment(period).robots, None]
+        robots = [*frames.recorded(period).robots, None]
         shown += [frames.frame(period, random.choice(robots)), frames.frame(period, None, random.choice(robots))]
         shown.append(frames.frame(period, None, frames.latest_convict(period)))
     json.dumps(shown, default=plain, allow_nan=False)

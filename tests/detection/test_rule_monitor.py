@@ -3,12 +3,12 @@
 from collections import Counter
 
 import pytest
-from peerwatch.detection.areas import EMPTY, WHOLE
 
 from peerwatch.detection.agreed import Agreed
 from peerwatch.detection.evidence import Evidence, Piece
 from peerwatch.detection.testimony import testify as sign
 from peerwatch.detection.timers import Question, Timer
+from peerwatch.geometry.areas import EMPTY, WHOLE
 from peerwatch.model.rule_set import RuleSet
 from peerwatch.protocols.road_rules import protocol
 

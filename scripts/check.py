@@ -13,8 +13,8 @@ CHECKS = [
     ["pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal", "-ra", *sys.argv[1:]],
 ]
 
-# commonroad-io takes 400 MB, so outside CI its tests run only if it is there already.
-install("dev", "dask", *(["commonroad"] if os.environ.get("CI") else []))
+# These take hundreds of megabytes, so outside CI their tests run only if they are there already.
+install("dev", "dask", *(["commonroad", "examples"] if os.environ.get("CI") else []))
 failed = []
 for check in CHECKS:
     print("$", *check, flush=True)

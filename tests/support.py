@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -29,6 +30,12 @@ def program(*names):
         if found := shutil.which(name, path=path):
             return found
     raise (pytest.fail if os.environ.get("CI") else pytest.skip).Exception(f"{names[0]} is not installed")
+
+
+def extra(module):
+    """CI must have it; elsewhere the test is skipped."""
+    if find_spec(module) is None:
+        raise (pytest.fail if os.environ.get("CI") else pytest.skip).Exception(f"{module} is not installed")
 
 
 def peerwatch(*arguments, status=0, **options):

@@ -12,27 +12,34 @@ if TYPE_CHECKING:
     from peerwatch.fleet.supervisor import Fleet
     from peerwatch.geometry.interval import cos, sin, sinc
     from peerwatch.messages.models import Finding, Incident, Report
+    from peerwatch.messages.observation import Observation
     from peerwatch.model.control import Control, Feedback, Ramp
     from peerwatch.model.protocol import Mode, Parameters, Protocol, Region
-    from peerwatch.model.regions import Lanes, Rectangle, Sector, Strip
+    from peerwatch.model.regions import Itself, Lanes, Outline, Rectangle, Sector, Strip
     from peerwatch.model.rules import Rule, Rulebook, Vehicle, Zone
     from peerwatch.model.state import Margins, Me, State
+    from peerwatch.monitoring.peers import Peers
+    from peerwatch.readers.site_file import load_site
     from peerwatch.results.simulate import simulate
     from peerwatch.scenario.scenario import Scenario
     from peerwatch.scenario.scenario_file import load_scenario
+    from peerwatch.scenario.site import Site
     from peerwatch.scenario.toml_schema import Attack, Lie
+    from peerwatch.sidecar.sidecar import Sidecar
 
 __all__ = [  # noqa: RUF022 (by subject)
     "load_scenario", "Scenario", "Attack", "Lie", "simulate", "Fleet", "Report", "Finding", "Incident",
     "PeerwatchError", "InputError", "RunError",
     "Protocol", "Parameters", "Region", "Mode", "Me", "State", "Margins", "Lanes", "Sector", "Rectangle", "Strip",
     "Control", "Ramp", "Feedback", "sin", "cos", "sinc",
-    "Rulebook", "Rule", "Zone", "Vehicle",
+    "Rulebook", "Rule", "Zone", "Vehicle", "Outline", "Itself",
+    "load_site", "Site", "Observation", "Peers", "Sidecar",
 ]  # fmt: skip
 
 _HOMES = (
     *("errors", "geometry.interval", "model.state", "model.control", "model.regions", "model.protocol", "model.rules"),
-    *("scenario.toml_schema", "scenario.scenario_file", "messages.models", "results.simulate", "fleet.supervisor"),
+    *("scenario.toml_schema", "scenario.scenario_file", "messages.models", "messages.observation"),
+    *("readers.site_file", "results.simulate", "monitoring.peers", "sidecar.sidecar", "fleet.supervisor"),
 )  # the lightest first
 
 

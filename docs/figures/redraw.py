@@ -1,21 +1,24 @@
-"""Redraws the figures of the paper's section V, and the README's animation, from the shipped scenarios.
+"""Redraws the figures of the paper's section V, the README's animation and the depot, from what is shipped.
 
 python docs/figures/redraw.py [FOLDER]
 """
 
+import gzip
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from peerwatch import simulate
+from peerwatch import Peers, simulate
 from peerwatch.plots import animation
 from peerwatch.plots.palette import DARK, LIGHT, Palette
 from peerwatch.plots.panel import Panel, window_on
 from peerwatch.plots.run_plots import Choice, RunPlots, save
 from peerwatch.plots.sheet import Caption, Sheet
+from peerwatch.readers.site_file import SAMPLE_OBSERVATIONS
 from peerwatch.results.recording import Recording
 
 Row = Sequence[tuple[str, Choice]]
@@ -75,6 +78,13 @@ def sheets() -> Iterator[tuple[str, Sheet]]:
     with run("hog-chain") as plots:
         grid = plots.grid(Choice(1, target="1"))
     yield "6-consensus", replace(grid, caption=grid.caption._replace(note="figure 6, section V-E"))
+
+    with TemporaryDirectory() as folder, gzip.open(SAMPLE_OBSERVATIONS) as lines:
+        with Peers("sample", folder) as peers:
+            for line in islice(lines, 600):
+                peers.observe(line)
+        with Recording(Path(folder)) as recording:
+            yield "depot", RunPlots(recording).still(Choice(target="blocker"))
 
 
 def main(folder: Path) -> None:

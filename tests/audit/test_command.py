@@ -60,7 +60,7 @@ def test_the_recording_holds_the_road_the_sizes_and_the_evidence(sample):
 def test_the_shipped_sample_is_what_its_script_makes(tmp_path):
     subprocess.run([sys.executable, ROOT / "scripts" / "make_sample.py", tmp_path], check=True)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
-        path.name: path.read_text() for path in SAMPLE_FOLDER.iterdir()
+        path.name: path.read_text() for path in SAMPLE_FOLDER.iterdir() if not path.name.startswith("depot")
     }
 
 

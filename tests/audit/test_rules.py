@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from peerwatch import InputError, Parameters, Rule, Rulebook, Sector, Strip, Zone
+from peerwatch import InputError, Parameters, Rule, Rulebook, Strip, Zone
 from peerwatch.model.rule_set import RuleSet
 from peerwatch.protocols.loader import load_protocol, load_rulebook
 from tests.audit.recordings import as_csv, audit, broken, drive, moved, network, posts, ramp, save
@@ -143,7 +143,7 @@ def test_users_add_rules_of_their_own(tmp_path):
         (lambda: {"rules": {"r": Rule("", within=lambda p: 1)}}, "both of within and change"),
         (lambda: {"rules": {"r": Rule("", at_least=lambda p: -1)}}, "timer of r"),
         (lambda: {"rules": {"r": Rule("", "went {far}")}}, "'far' is not a parameter"),
-        (lambda: {"rules": {"r": Rule("")}, "regions": {"z": Zone(lambda me, p: Sector(3))}}, "must be a Strip"),
+        (lambda: {"rules": {"r": Rule("")}, "regions": {"z": Zone(lambda me, p: 3)}}, "must be a Strip"),
     ],
 )
 def test_a_faulty_rulebook_is_refused_with_its_cause(declare, cause):

@@ -14,7 +14,7 @@ from peerwatch.cli.app import build
 from peerwatch.cli.watch_filter import Heard, Summary
 from peerwatch.cli.watch_text import line
 from peerwatch.detection.testimony import Signed
-from peerwatch.messages.models import Join, Leave, Link, Refusal
+from peerwatch.messages.models import Claim, Join, Leave, Link, Refusal, Sensed, Standing
 from peerwatch.messages.topics import BY_KIND, Raw, topic_of
 from peerwatch.results.simulate import simulate
 from peerwatch.wire import pack
@@ -120,9 +120,20 @@ def test_what_no_recording_holds_is_put_into_words_too_and_cannot_steer_a_termin
         Leave(robot="1", key=key),
         Refusal(robot="1", key=key, reason="\x1b[2J\n"),
         garbled,
+        Claim(robot="1", period=0, key=key, since=0, stated=Signed(body=b"?"), faults={"jump": "it\njumped"}),
+        Sensed(robot="1", period=0, origin=(0, 0, 0), ranges=bytes(6)),
+        Standing(robot="1", charges=()),
     ]
-    assert {topic_of(each).split("/")[0] for each in sent} | {topic[0] for topic, *_ in recorded} == BY_KIND.keys()
-    raws = [*(Raw(topic_of(each), pack(each)) for each in sent), Raw("link/1/\x1b", b"\xc1"), Raw("other", b"")]
+    observed = Raw("observation/1", b'{"robot": "1", "time": 2, "pose": {"x": 3, "y": 4, "heading": 0}}')
+    assert {topic_of(each).split("/")[0] for each in sent} | {topic[0] for topic, *_ in recorded} == BY_KIND.keys() - {
+        "observation"
+    }
+    raws = [
+        *(Raw(topic_of(each), pack(each)) for each in sent),
+        observed,
+        Raw("link/1/\x1b", b"\xc1"),
+        Raw("other", b""),
+    ]
     lines = [line(Heard(raw), (), ()) for raw in raws]
     assert all(text.isprintable() for text in lines)
     assert [text.rpartition("  ")[2] for text in lines] == [
@@ -130,6 +141,10 @@ def test_what_no_recording_holds_is_put_into_words_too_and_cannot_steer_a_termin
         "asks to leave",
         r"refused: \x1b[2J\n",
         "round 1: an unreadable testimony",
+        r"signs its pose; it\njumped",
+        "3 beams, 0 detections",
+        "holds convictions of nobody",
+        "at (3.0, 4.0) at 2.000 s; 0 beams, 0 detections",
         "unusable: malformed",
         "unusable: unknown topic",
     ]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from peerwatch import Control, Feedback, Mode, Ramp
-from peerwatch.detection.protocol_monitor import ProtocolMonitor, Scene
+from peerwatch.detection.protocol_monitor import InSight, ProtocolMonitor, Scene
 from peerwatch.detection.sight import Sight
 from peerwatch.detection.sighting import Subject
 from peerwatch.geometry.areas import EMPTY, WHOLE
@@ -29,9 +29,9 @@ def evidence(watcher, period, start, end, others=None, target_noise=EXACT):
     """From a monitor that stands clear of the target's regions, and sees all of them."""
     own = State(start.x, 20.0, 0.0, 25.0)
     sight, subjects = Sight(own.x, own.y, 100.0, [], []), {"t": Subject(CONDUCT, target_noise)}
-    pieces = watcher.observe(
-        Scene(period, own, {"t": start, **(others or {})}, sight, {"t": end} if end else {}, subjects)
-    )
+    starts = {"t": start, **(others or {})}
+    around = InSight(starts, sight, watcher._noise.position)
+    pieces = watcher.observe(Scene(period, starts, {"t": end} if end else {}, subjects, around))
     return pieces["t"].evidence if pieces else None
 
 
@@ -129,5 +129,5 @@ def test_law_may_divide_by_a_speed_that_its_conditions_keep_above_zero(law, nois
         table=[("WAIT, EASE", "moving", "EASE"), ("WAIT, EASE", "not moving", "WAIT")],
     )
     parked, subjects = State(0, 1.75, 0, 0), {"t": Subject(conduct_of(guarded, Car()))}
-    scene = Scene(0, START, {"t": parked}, Sight(START.x, START.y, 200.0, [], []), {"t": parked}, subjects)
+    scene = Scene(0, {"t": parked}, {"t": parked}, subjects, InSight({}, Sight(START.x, START.y, 200.0, [], []), 0.0))
     assert monitor(noise).observe(scene)["t"].evidence.verdict() == "cooperative"

@@ -1,5 +1,6 @@
 """schemas/ and the generated files in broker/ are current, and describe what really travels and is stored."""
 
+import gzip
 import json
 import tomllib
 
@@ -8,11 +9,15 @@ import pytest
 
 from peerwatch.detection.testimony import Statement
 from peerwatch.fleet.contract import generated
-from peerwatch.messages.models import Join, Leave, Link, Refusal
-from peerwatch.messages.topics import BY_KIND, BY_MODEL
+from peerwatch.messages.models import Claim, Join, Leave, Link, Refusal, Sensed
+from peerwatch.messages.topics import BY_KIND, BY_MODEL, decode
+from peerwatch.readers.site_file import SAMPLE_OBSERVATIONS, SAMPLE_SITE
+from peerwatch.results.recording import Recording
 from peerwatch.results.simulate import local_run
 from peerwatch.scenario.scenario_file import load_scenario, shipped
+from peerwatch.sensors.poses import PoseStatement
 from peerwatch.wire import unpack
+from tests.floors import judged
 from tests.support import ROOT
 
 SCHEMAS = ROOT / "schemas"
@@ -57,7 +62,7 @@ def test_a_real_runs_messages_and_files_fit_their_schemas(tmp_path):
     with local_run(load_scenario("equivocate", {"periods": 6}), tmp_path, watcher=sent.append) as run:
         sent += [robot.request() for robot in run.robots.values()]
         run.run()
-    assert {type(message) for message in sent} == BY_MODEL.keys()
+    assert {type(message) for message in sent} == {model for model, topic in BY_MODEL.items() if topic.only != "site"}
     validators = {model: validator(f"messages/{topic.kind}") for model, topic in BY_MODEL.items()}
     for message in sent:
         validators[type(message)].validate(as_json(message))
@@ -72,6 +77,23 @@ def test_a_real_runs_messages_and_files_fit_their_schemas(tmp_path):
         ("certificate", certificate),
     ]:
         validator(f"files/{name}").validate(json.loads(file.read_text(encoding="utf-8")))
+
+
+def test_a_sites_files_and_messages_fit_their_schemas(tmp_path):
+    lines = gzip.decompress(SAMPLE_OBSERVATIONS.read_bytes()).splitlines()[:250]
+    validator("files/site").validate(tomllib.loads(SAMPLE_SITE.read_text()))
+    assert not validator("files/site").is_valid(tomllib.loads(SAMPLE_SITE.read_text()) | {"perod": 1})
+    validator("messages/observation").validate(json.loads(lines[0]))
+    assert not validator("messages/observation").is_valid({"robot": "a", "time": 1})
+    judged("sample", lines, tmp_path)
+    with Recording(tmp_path) as recording:
+        sent = {type(message): message for message in (decode(*raw) for raw in recording.period(11))}
+    assert {Claim, Sensed, Link} < sent.keys()
+    for model, message in sent.items():
+        validator(f"messages/{BY_MODEL[model].kind}").validate(as_json(message))
+    validator("messages/pose-statement").validate(as_json(unpack(PoseStatement, sent[Claim].stated.body)))
+    for name, file in ("report", "report.json"), ("keys", "keys.json"), ("certificate", "certificates/*"):
+        validator(f"files/{name}").validate(json.loads(next(tmp_path.glob(file)).read_text(encoding="utf-8")))
 
 
 @pytest.mark.parametrize("wrong", [{"v": 2}, {"robot": "a/b"}, {"key": "AAAA"}, {"state": [1, 2]}])

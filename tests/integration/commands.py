@@ -43,7 +43,7 @@ class Command:
 def started(log, *arguments):
     with log.open("wb") as file:
         command = [*PEERWATCH, *map(str, arguments)]
-        process = subprocess.Popen(command, stdout=file, stderr=file, start_new_session=True)
+        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=file, stderr=file, start_new_session=True)
     try:
         yield Command(process, log)
     finally:

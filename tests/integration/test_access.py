@@ -23,9 +23,8 @@ def written_by(role, robot):
         personal = {f"{kind}/world/{to}" for kind in ("view", "refusal") for to in ROBOTS}
         return {"roster/world", "truth/world", "alert/clerk", "report/clerk", *personal}
     if role == "robot":
-        return {f"{kind}/{robot}" for kind in ("join", "leave", "motion", "verdicts")} | {
-            f"link/{robot}/{to}" for to in ROBOTS
-        }
+        kinds = "join", "leave", "motion", "verdicts", "observation", "pose", "sensed", "standing"
+        return {f"{kind}/{robot}" for kind in kinds} | {f"link/{robot}/{to}" for to in ROBOTS}
     return set()
 
 
@@ -34,10 +33,12 @@ EVERY_TOPIC = sorted(set().union(*(written_by(*account) for account in ACCOUNTS)
 
 def read_by(role, robot):
     if role == "robot":
-        incoming = {f"link/{sender}/{robot}" for sender in ROBOTS}
+        incoming = {f"link/{sender}/{robot}" for sender in ROBOTS} | {f"pose/{each}" for each in ROBOTS}
+        incoming.add(f"observation/{robot}")
         return {"roster/world", "alert/clerk", f"view/world/{robot}", f"refusal/world/{robot}", *incoming}
     if role == "world":
-        return {"roster/world"}.union(*(written_by("robot", each) for each in ROBOTS))
+        written = {"roster/world"}.union(*(written_by("robot", each) for each in ROBOTS))
+        return written - {f"observation/{each}" for each in ROBOTS}
     return set(EVERY_TOPIC)
 
 

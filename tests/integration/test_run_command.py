@@ -89,7 +89,7 @@ def test_ctrl_c_while_it_starts_leaves_no_process(tmp_path):
     with started(tmp_path / "log", "run", "endless-highway") as run:
         family = wait_until(lambda: len(found := run.family()) >= 2 and found, "the fork server")
         run.ctrl_c()
-        assert run.process.wait(PATIENCE) in (0, 130)  # the latter while it is still importing
+        assert run.process.wait(PATIENCE) in (0, 130, -signal.SIGINT)  # not 0 while it is still importing
         wait_until_gone(family)
 
 

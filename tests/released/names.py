@@ -11,7 +11,7 @@ from peerwatch.cli.app import build
 from peerwatch.society.topics import TOPICS
 
 RELEASED = Path(__file__).with_name("names.txt")
-_NOT_CALLED = ("Scenario", "PeerwatchError", "InputError", "RunError")  # by a user's program
+_NOT_CALLED = ("Scenario", "Site", "PeerwatchError", "InputError", "RunError")  # by a user's program
 
 
 def public_names():

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from peerwatch.maps.lanes import EDGE, Lane
 from peerwatch.maps.road import Road
@@ -27,6 +28,11 @@ class Unrecorded(NamedTuple):
     """The stretch that is covered, for each lane that is not covered from end to end."""
     discs: Sequence[tuple[float, float, float]]
     """Where a vehicle that misses this sample may be: x, y and radius."""
+    is_whole: bool
+    """Everybody else is recorded, wherever they are."""
+
+    def touch_area(self, outline: BaseGeometry) -> bool:
+        return not self.is_whole or any(outline.distance(shapely.Point(x, y)) <= radius for x, y, radius in self.discs)
 
     def touch(self, lane: Lane, start: float, end: float) -> bool:
         low, high = self.known.get(lane, (0.0, lane.length))
@@ -42,39 +48,50 @@ class Unrecorded(NamedTuple):
 class Survey:
     """Gives the unrecorded of each moment, in order of time."""
 
-    def __init__(self, tracks: Tracks, road: Road, coverage: Coverage) -> None:
+    def __init__(self, tracks: Tracks, road: Road | None, coverage: Coverage) -> None:
         self._road, self._coverage = road, coverage
         self._gaps = tracks.gaps()
         self._coming = next(self._gaps, None)
         self._open: list[Gap] = []
-        self._linked = cache(road.linked)
+        self._linked = cache(Road.linked)
         self.broken_tracks = 0
         """How many times a track starts or ends in mid-road."""
         ends = tracks.ends.values() if coverage != "complete" else ()
+        self._all_there = (
+            max((first.time for first, _ in ends), default=-math.inf),
+            min((last.time for _, last in ends), default=math.inf),
+        )
         self._lost = self._frontier([last for _, last in ends if last.time < tracks.end], 1)
         self._found = self._frontier([first for first, _ in ends if first.time > tracks.start], -1)
 
     def at(self, time: float, occupants: Mapping[Lane, Sequence[tuple[float, str]]]) -> Unrecorded:
         """`occupants` are in the order of their distance along each lane."""
         while self._coming and self._coming.start < time:
-            start, end = self._road.local(np.array((self._coming[1:3], self._coming[4:]))).tolist()
+            ends = np.array((self._coming[1:3], self._coming[4:]))
+            start, end = (self._road.local(ends) if self._road else ends).tolist()
             self._open.append(Gap(self._coming.start, start[0], start[1], self._coming.end, end[0], end[1]))
             self._coming = next(self._gaps, None)
         self._open = [gap for gap in self._open if gap.end > time]
         known = {}
-        for lane in self._road.lanes if self._coverage == "cohort" else self._lost.keys() | self._found.keys():
+        for lane in (
+            self._road.lanes if self._road and self._coverage == "cohort" else self._lost.keys() | self._found.keys()
+        ):
             low, high = -_bound(self._found, lane, -time), _bound(self._lost, lane, time)
             if self._coverage == "cohort":
                 row = occupants.get(lane)
                 low, high = (max(low, row[0][0]), min(high, row[-1][0])) if row else (math.inf, -math.inf)
             known[lane] = low, high
-        return Unrecorded(known, [disc for gap in self._open for disc in _discs(gap, time)])
+        is_whole = self._coverage != "cohort" and self._all_there[0] <= time <= self._all_there[1]
+        return Unrecorded(known, [disc for gap in self._open for disc in _discs(gap, time)], is_whole)
 
     def _frontier(self, samples: Sequence[Sample], way: int) -> "Frontier":
         """A vehicle whose track has ended may have stopped anywhere farther on, in any lane.
 
         With `way` −1, time and distance run backwards: one whose track is yet to start may be anywhere farther back.
         """
+        if self._road is None:
+            self.broken_tracks += len(samples)
+            return {}
         marks: dict[Lane, list[tuple[float, float]]] = {}
         points = self._road.local(np.array([(sample.x, sample.y) for sample in samples]).reshape(-1, 2))
         for sample, (x, y), places in zip(samples, points, self._road.locate(points), strict=True):
@@ -82,7 +99,7 @@ class Survey:
             lanes = lanes if places else {lane for lane in self._road.lanes if lane.distance(x, y) < _WIDEST_ROAD}
             for lane in lanes:
                 marks.setdefault(lane, []).append((way * sample.time, way * lane.project(x, y)))
-            for lane in set().union(*[self._linked(near, way > 0) for near in lanes]):
+            for lane in set().union(*[self._linked(self._road, near, way > 0) for near in lanes]):
                 marks.setdefault(lane, []).append((way * sample.time, -math.inf))
             self.broken_tracks += any(
                 (place.section.lane.length - place.s if way > 0 else place.s) > _MID_ROAD for place in places

@@ -1,7 +1,6 @@
 """An audit's findings, in words and as files."""
 
-import csv
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,7 +8,7 @@ from peerwatch.audit.replay import Replay
 from peerwatch.errors import writing_results
 from peerwatch.messages.models import Report
 from peerwatch.model.vocabulary import natural
-from peerwatch.peer.violations import Violation, seconds
+from peerwatch.peer.violations import Violation
 from peerwatch.results.folder import write_report
 
 
@@ -30,18 +29,6 @@ def tallies(replay: Replay) -> list[Tally]:
         for peers in replay.shares
         for rule in everybody
     ] or [Tally(None, rule, None, None, len(offenders)) for rule, offenders in everybody.items()]
-
-
-def write_violations(folder: Path, violations: Iterable[Violation], start: bool = False) -> None:
-    """Adds to violations.csv, or starts it."""
-    path, told = folder / "violations.csv", [(v, " ".join(sorted(v.witnesses, key=natural))) for v in violations]
-    rows = [(_text(v.rule), _text(v.id), seconds(v.start), seconds(v.end), _text(names)) for v, names in told]
-    with writing_results(folder), path.open("w" if start else "a", encoding="utf-8", newline="") as file:
-        file.write("rule,id,start,end,witnesses\n" * start)
-        for row in rows:
-            # Some spreadsheets split at semicolons too, which would let a formula start in mid-cell.
-            quoted = any(";" in cell for cell in row)
-            csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL if quoted else csv.QUOTE_MINIMAL).writerow(row)
 
 
 def write_summary(folder: Path, replay: Replay, violations: Sequence[Violation], report: Report) -> None:
@@ -67,8 +54,3 @@ def write_summary(folder: Path, replay: Replay, violations: Sequence[Violation],
     ]
     with writing_results(folder):
         write_report(folder, report, **content)
-
-
-def _text(cell: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

@@ -11,7 +11,8 @@ from peerwatch.detection.consensus import Consensus
 from peerwatch.detection.evidence import Piece
 from peerwatch.detection.graph import Graph, graph
 from peerwatch.detection.ledger import Case
-from peerwatch.detection.timers import Question, prove
+from peerwatch.detection.proof import prove
+from peerwatch.detection.timers import Question, Timer
 from peerwatch.model.state import State
 
 
@@ -71,12 +72,23 @@ class Ledgers:
         if (key := (target, clause.name, heard)) not in self._proofs:
             names = sight.nearest_first(heard, target, clause.event.empty)
             pieces = ((name, Piece(sight.evidence(name, target, clause))) for name in names)
-            self._proofs[key] = prove(clause, pieces, Case({}))
+            self._proofs[key] = prove(clause.event, clause.legal, pieces, Case({}))
         return self._proofs[key]
 
 
 @dataclass
-class Pooled(Agreed):
+class Handed(Agreed):
+    """Timers are handed over as they are, and not in testimonies."""
+
+    timers: Mapping[tuple[str, str], Mapping[str, Timer]] = field(kw_only=True)
+
+    def heard(self, question: Question, own: Timer | None) -> Mapping[str, Timer]:
+        held = self.timers.get((question.target, question.clause.name), {}).items()
+        return {name: timer for name, timer in held if name != self.judge and self.arrival(name) is not None}
+
+
+@dataclass
+class Pooled(Handed):
     """What one equipped vehicle holds."""
 
     ledgers: Ledgers = field(kw_only=True)
@@ -94,7 +106,7 @@ class Pooled(Agreed):
 
 
 @dataclass
-class AllSeen(Agreed):
+class AllSeen(Handed):
     """What an observer holds who sees all that was recorded. It needs no witness."""
 
     sight: SightModel = field(kw_only=True)

@@ -15,7 +15,7 @@ from peerwatch.peer.peer import Peer
 from peerwatch.peer.violations import RuleClerk
 
 
-class Peers:
+class Equipped:
     """With no `share`, the one is named "", as no vehicle is."""
 
     def __init__(
@@ -47,10 +47,12 @@ class Peers:
     ) -> None:
         moment, verdicts = sight.moment, []
         timers, self._timers, self._step = self._timers if moment.step == self._step + 1 else {}, {}, moment.step
-        self._peers, self.timed = {name: self._peers.get(name) or _peer(name) for name in sorted(asked)}, []
+        waiting = {name for name, (_, monitor) in self._peers.items() if any(t.recent for t in monitor.timers.values())}
+        self._peers = {name: self._peers.get(name) or _peer(name) for name in sorted(asked.keys() | waiting)}
+        self.timed = []
         for name, (peer, monitor) in self._peers.items():
             agreed = held(name, moment.step, moment.rules.regions, timers=timers)
-            verdicts.append(peer.adopt(Tick(moment.time, asked[name]), agreed, self._roster))
+            verdicts.append(peer.adopt(Tick(moment.time, asked.get(name, ())), agreed, self._roster))
             self.timed += monitor.timed
             for key, timer in monitor.timers.items():
                 self._timers.setdefault(key, {})[name] = timer

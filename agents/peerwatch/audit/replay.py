@@ -8,18 +8,19 @@ from typing import NamedTuple
 
 from peerwatch.audit.coverage import Survey
 from peerwatch.audit.moment import Moment
-from peerwatch.audit.peers import Peers
+from peerwatch.audit.peers import Equipped
 from peerwatch.audit.sight_model import SightModel
-from peerwatch.detection.timers import Question
+from peerwatch.detection.timers import Change, Question
 from peerwatch.messages.models import AUDIT, Roster, Settings
 from peerwatch.model.rule_set import RuleSet
+from peerwatch.model.rules import Vehicle
 from peerwatch.model.state import EXACT
 from peerwatch.readers.traffic import Traffic
 
 _FAULTLESS = {"tolerance": EXACT, "window": 1, "tolerate": 0, "loss": 0.0, "deadline": 1.0}
 
-Changes = dict[tuple[str, str], float | None]
-"""Each target and rule of which a change spans a moment, with when it began if it ends there."""
+Changes = dict[tuple[str, str], Change | None]
+"""Each target and rule of which a change spans a moment, with its span if it ends there."""
 
 
 class Equipment(NamedTuple):
@@ -34,7 +35,11 @@ class Equipment(NamedTuple):
 class Replay:
     def __init__(self, traffic: Traffic, rules: RuleSet, equipment: Equipment) -> None:
         self.traffic, self.rules, self.equipment = traffic, rules, equipment
-        self.clauses = [clause for clause in rules.clauses if traffic.road.has_limit or not clause.rule.needs_limit]
+        has_limit = traffic.floor.has_limit or (traffic.road is not None and traffic.road.has_limit)
+        period = traffic.tracks.period
+        self.clauses = [
+            c.at(period) if c.lasting > 0 else c for c in rules.clauses if has_limit or not c.rule.needs_limit
+        ]
         # One order for all shares, so that a larger share only adds vehicles.
         order = sorted(traffic.tracks.ends, key=lambda name: blake2b(f"{equipment.seed}/{name}".encode()).digest())
         given = {"scenario": traffic.name, "period": traffic.tracks.period, "seed": equipment.seed}
@@ -42,17 +47,17 @@ class Replay:
         self.settings = Settings.model_validate(given | _FAULTLESS)
         roster = Roster(version=0, phase="running", settings=self.settings, members={})
         self.shares = [
-            Peers(roster, self.clauses, share, frozenset(order[: math.floor(share * len(order) + 0.5)]))
+            Equipped(roster, self.clauses, share, frozenset(order[: math.floor(share * len(order) + 0.5)]))
             for share in sorted(set(equipment.shares))
         ]
-        self.all_seeing = Peers(roster, self.clauses)
+        self.all_seeing = Equipped(roster, self.clauses)
         self.reported = self.shares[-1] if self.shares else self.all_seeing
         self._survey = Survey(traffic.tracks, traffic.road, traffic.coverage)
         self.notices = [*traffic.notices]
         self.notices += [
             f"{clause.name} is skipped: no speed limit is known; give one with --speed-limit"
             for clause in rules.clauses
-            if clause not in self.clauses
+            if clause.rule.needs_limit and not has_limit
         ]
         if traffic.coverage == "tracked" and self._survey.broken_tracks:
             self.notices.append(
@@ -90,20 +95,26 @@ class Replay:
             while recent and (steps > 1 or samples[0].time - recent[0][0].time > memory):
                 yield recent.popleft()
             step, before = last.step + steps if last else 0, last if steps == 1 else None
-            recent.append((Moment(step, samples, self.traffic.road, self._survey, self.rules, before), {}))
+            recent.append((Moment(step, samples, self.traffic, self._survey, self.rules, before), {}))
             self._mark_changes(list(reversed(recent)))
         yield from recent
 
     def _mark_changes(self, recent: Sequence[tuple[Moment, Changes]]) -> None:
         """Finds the shortest that end at the first of these moments, which is the newest."""
-        now, parameters = recent[0][0], self.rules.parameters
-        for clause, change in ((clause, clause.rule.change) for clause in self.clauses if clause.rule.change):
+        now = recent[0][0]
+        for clause in (clause for clause in self.clauses if clause.within):
             for name, target in now.targets.items():
+                limit = target.limit
                 for back, (then, _) in enumerate(recent[1:], 1):
-                    if now.time - then.time > clause.within or name not in then.targets:
+                    if (elapsed := now.time - then.time) > clause.within or name not in then.targets:
                         break
-                    if change(then.targets[name].facts, target.facts, parameters):
+                    limit, moved = (
+                        max(limit, then.targets[name].limit),
+                        math.dist(then.bodies[name][:2], now.bodies[name][:2]),
+                    )
+                    after = Vehicle(*target.facts[:7], moved, elapsed, limit * elapsed)
+                    if elapsed > clause.lasting and self.rules.changes(clause, then.targets[name].facts, after):
                         for _, changes in recent[1 : back + 1]:
                             changes.setdefault((name, clause.name), None)
-                        recent[0][1][name, clause.name] = then.time
+                        recent[0][1][name, clause.name] = Change(then.time, back + 1)
                         break

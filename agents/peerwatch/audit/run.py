@@ -5,11 +5,12 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
 
-from peerwatch.audit.findings import write_summary, write_violations
+from peerwatch.audit.findings import write_summary
 from peerwatch.audit.replay import Replay
 from peerwatch.audit.run_messages import RunMessages
 from peerwatch.messages.models import AUDIT
 from peerwatch.peer.violations import Violation
+from peerwatch.results.folder import write_violations
 from peerwatch.results.recorder import Recorder
 from peerwatch.results.recording import FILE_NAME
 

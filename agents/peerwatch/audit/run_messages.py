@@ -15,13 +15,25 @@ from peerwatch.audit.replay import Replay
 from peerwatch.detection.evidence import Piece
 from peerwatch.detection.testimony import testify
 from peerwatch.geometry.figures import as_wkb
-from peerwatch.messages.models import AUDIT, Actual, Finding, Link, Member, Message, Report, Roster, Truth, Verdicts
+from peerwatch.maps.road import LARGEST_DRAWING
+from peerwatch.messages.models import (
+    AUDIT,
+    Actual,
+    Finding,
+    Link,
+    Member,
+    Message,
+    Premises,
+    Report,
+    Roster,
+    Truth,
+    Verdicts,
+)
 from peerwatch.model.state import EXACT, Senses, State
 from peerwatch.readers.traffic import Traffic
 from peerwatch.wire import is_id
 
 _ROSTER_SPAN = 60.0  # seconds
-_LARGEST_ROAD = 4 << 20  # bytes
 _LONGEST_PAUSE = 100  # periods; a longer time with nobody on the road is shortened to this
 
 F = TypeVar("F", bound=Finding)
@@ -37,7 +49,9 @@ class RunMessages:
         self._member = Member(
             since=0, key=bytes(32), parameters={}, senses=Senses(equipment.sensing_range, True, EXACT)
         )
-        self._settings = replay.settings.model_copy(update={"road": _road(replay.traffic)})
+        self._settings = replay.settings.model_copy(
+            update={"road": _road(replay.traffic), "site": _premises(replay.traffic)}
+        )
         self._periods: dict[int, int] = {}  # by step, for those with an alert
         self._period = self._version = 0
         lead = round(tracks.start / tracks.period)  # so that the viewer's clock agrees with the file's
@@ -133,12 +147,23 @@ class RunMessages:
         return found.model_copy(update={**named, "period": self._periods[found.period]})
 
 
+def _premises(traffic: Traffic) -> Premises | None:
+    floor = traffic.floor
+    areas = tuple((area.kind, area.shape.wkb) for area in floor.areas)
+    return (
+        Premises(sitting=AUDIT, walls=tuple(wall.wkb for wall in floor.walls), areas=areas)
+        if traffic.road is None
+        else None
+    )
+
+
 def _road(traffic: Traffic) -> tuple[bytes, ...]:
     """Of a network too large for a message, the lanes that are used most."""
-    road = traffic.road
+    if (road := traffic.road) is None:
+        return ()
     points = road.local(np.array([(sample.x, sample.y) for sample in traffic.tracks.some(2000)]))
     used = Counter(place.section.lane for places in road.locate(points) for place in places)
-    room, kept = _LARGEST_ROAD, set()
+    room, kept = LARGEST_DRAWING, set()
     for lane in sorted(road.lanes, key=lambda lane: -used[lane]):
         if (room := room - 32 * len(lane.s) - 40) > 0:
             kept.add(lane)

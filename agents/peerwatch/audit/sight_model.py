@@ -4,11 +4,14 @@ import math
 from collections.abc import Collection, Sequence
 from functools import cached_property
 
+import shapely
+from shapely.geometry.base import BaseGeometry
+
 from peerwatch.audit.moment import Moment
 from peerwatch.detection.evidence import Evidence
 from peerwatch.detection.sight import DETECTION_MARGIN, Sight
 from peerwatch.errors import InputError
-from peerwatch.geometry.areas import EMPTY, NOWHERE, WHOLE, Area, Possible
+from peerwatch.geometry.areas import EMPTY, NOWHERE, WHOLE, Area, Possible, polygonal
 from peerwatch.geometry.spatial_index import Grid
 from peerwatch.model import vectors
 from peerwatch.model.rule_set import Clause
@@ -23,6 +26,7 @@ class SightModel:
         self.moment, self.before, self._range = moment, before, sensing_range
         self._near: dict[str, list[str]] = {}
         self._sights: dict[str, Sight] = {}
+        self._shadows: dict[str, BaseGeometry] = {}
         self._detected: dict[tuple[str, str], bool] = {}
         self._possible: dict[tuple[str, str, int], Possible] = {}
         self._regardless: dict[tuple[str, str], bool] = {}
@@ -43,6 +47,8 @@ class SightModel:
         """A vehicle counts itself among those that it sees."""
         if (found := self._detected.get((witness, name))) is None:
             found = witness == name or self._sight(witness).detects(*self.moment.bodies[name][:2])
+            if found and len(self.moment.floor.walls):
+                found = self._is_past_walls(witness, name)
             self._detected[witness, name] = found
         return found
 
@@ -56,7 +62,10 @@ class SightModel:
 
     def sees_corners(self, witness: str, target: str, regions: int) -> bool:
         """A quick test that most fail who cannot see all of these regions."""
-        return all(self._sight(witness).detects(*corner) for corner in self._corners(target, regions))
+        is_walled = len(self.moment.floor.walls)  # and so a corner need not be in the region
+        return bool(is_walled) or all(
+            self._sight(witness).detects(*corner) for corner in self._corners(target, regions)
+        )
 
     def nearest_first(self, names: Collection[str], target: str, regions: int) -> list[str]:
         """By distance from the middle of these regions; to the centimetre, so that rounding cannot reorder them."""
@@ -67,7 +76,7 @@ class SightModel:
 
     def _corners(self, target: str, regions: int) -> list[Sequence[float]]:
         rings = [self.moment.stretch(target, region).ring for region in vectors.members(regions)]
-        return [ring[corner] for ring in rings for corner in (0, len(ring) // 2 - 1, len(ring) // 2, -1)]
+        return [ring[corner] for ring in rings if ring for corner in (0, len(ring) // 2 - 1, len(ring) // 2, -1)]
 
     def evidence(self, witness: str | None, target: str, clause: Clause) -> Evidence:
         """Of a witness that detects the target; for None, of an observer who sees all that was recorded.
@@ -99,13 +108,25 @@ class SightModel:
     def _hidden(self, witness: str, target: str, region: int) -> Possible:
         if (found := self._possible.get((witness, target, region))) is None:
             stretch, sight, hidden = self.moment.stretch(target, region), self._sight(witness), None
-            if stretch.block:
+            if len(self.moment.floor.walls) and stretch.outline is not None:
+                walled = shapely.intersection(stretch.outline, self._walled(witness))
+                hidden = Area.of(shapely.union(polygonal(sight.hidden(stretch.outline)), polygonal(walled)))
+            elif stretch.block:
                 hidden = sight.cut([(stretch.block, 0.0)])
             elif stretch.outline is not None:
                 hidden = Area.of(sight.hidden(stretch.outline))
             found = WHOLE if hidden is None else EMPTY if hidden is NOWHERE else frozenset((hidden,))
             self._possible[witness, target, region] = found
         return found
+
+    def _is_past_walls(self, witness: str, name: str) -> bool:
+        shadows, centre = self._walled(witness), shapely.Point(self.moment.bodies[name][:2])
+        return not shadows.contains(centre) or shadows.boundary.distance(centre) < DETECTION_MARGIN
+
+    def _walled(self, witness: str) -> BaseGeometry:
+        if witness not in self._shadows:
+            self._shadows[witness] = self.moment.floor.maybe_hidden(*self.moment.bodies[witness][:2], 0.0, self._range)
+        return self._shadows[witness]
 
     def _sight(self, witness: str) -> Sight:
         if witness not in self._sights:

@@ -19,6 +19,7 @@ def headline(alert: Alert, noun: str) -> str:
         "certificate": "now has a certificate of its conviction",
         "liar": "is proven a liar",
         "lost": "is lost",
+        "fault": "has a fault",
     }[alert.kind]
     return f"period {alert.period}: {noun} {alert.id} {what}"
 
@@ -54,18 +55,18 @@ def summary(report: Report, settings: Settings, robots: Mapping[Identity, Actual
         f"of {counted(len({robot for robot, _ in robots}), noun)} in {seconds:.1f} s"
     )
     convicted = {(finding.id, finding.since): finding for finding in report.convicted}
-    yield _row("convicted", [_conviction(each, noun, robots.get(who)) for who, each in convicted.items()] or ["nobody"])
+    yield row("convicted", [_conviction(each, noun, robots.get(who)) for who, each in convicted.items()] or ["nobody"])
     if missed := [robot for who, robot in robots.items() if robot.attack and who not in convicted]:
-        yield _row("not caught", [f"{noun} {robot.id} ({role(robot)})" for robot in missed])
+        yield row("not caught", [f"{noun} {robot.id} ({role(robot)})" for robot in missed])
     for label, findings in (("liars", report.liars), ("lost", report.lost)):
         if findings:
-            yield _row(label, [f"{noun} {each.id} in period {each.period}" for each in findings])
+            yield row(label, [f"{noun} {each.id} in period {each.period}" for each in findings])
     for label, incidents in (("conflicts", report.conflicts), ("collisions", report.collisions)):
         if incidents:
-            yield _row(label, [f"{_naming(noun, each.ids)} in period {each.period}" for each in incidents])
+            yield row(label, [f"{_naming(noun, each.ids)} in period {each.period}" for each in incidents])
     for label, counts in (("verdicts", report.verdicts.items()), ("dropped", report.dropped.items())):
         if counts:
-            yield _row(label, [", ".join(f"{number:,} {name}" for name, number in counts)])
+            yield row(label, [", ".join(f"{number:,} {name}" for name, number in counts)])
 
 
 def role(robot: Actual) -> str:
@@ -86,7 +87,7 @@ def _conviction(finding: Finding, noun: str, robot: Actual | None) -> str:
     return f"{noun} {finding.id} in period {finding.period} ({truth})"
 
 
-def _row(label: str, items: list[str]) -> str:
+def row(label: str, items: list[str]) -> str:
     more = [f"and {len(items) - _MOST_NAMED:,} more"] if len(items) > _MOST_NAMED else []
     return f"  {label:<12}" + f"\n{'':<14}".join([*map(printable, items[:_MOST_NAMED]), *more])
 

@@ -10,11 +10,16 @@ from peerwatch.errors import InputError
 if TYPE_CHECKING:
     from peerwatch.brokers.access import Access
     from peerwatch.scenario.scenario import Scenario
+    from peerwatch.scenario.site import Site
 
 DEADLINE = 10.0  # as `simulation.host` has it, which is too slow to import for `--help`
 _SCENARIO = "A TOML file, or the name of a shipped scenario."
 ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help=_SCENARIO)]
 SharedScenario = Annotated[str, typer.Argument(metavar="SCENARIO", envvar="PEERWATCH_SCENARIO", help=_SCENARIO)]
+SiteName = Annotated[str, typer.Argument(metavar="SITE", help="A site's TOML file, or 'sample'.")]
+View = Annotated[bool, typer.Option("--view", help="Serve the viewer while it runs, and afterwards.")]
+ViewerPort = Annotated[int | None, typer.Option(metavar="N", min=0, max=65535, help="The viewer's port.")]
+InProcess = Annotated[bool, typer.Option("--in-process", help="The same run with no processes or broker.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results to this folder.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace results that the folder already holds.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="In place of the scenario's seed.")]
@@ -65,3 +70,20 @@ def scenario_from(name: str, seed: int | None = None, periods: int | None = None
     for warning in warnings(scenario):
         typer.echo(f"warning: {warning}", err=True)
     return scenario
+
+
+def site_from(name: str) -> "Site":
+    """Loads a site, and prints its warnings."""
+    from peerwatch.readers.site_file import load_site
+
+    site = load_site(name)
+    for warning in site.warnings():
+        typer.echo(f"warning: {warning}", err=True)
+    return site
+
+
+def check_ways(context: typer.Context, in_process: bool, broker: str | None, view: bool, port: int | None) -> None:
+    if in_process and broker and getattr(context.get_parameter_source("broker"), "name", "") == "COMMANDLINE":
+        raise InputError("--in-process uses no broker; leave out one of --in-process and --broker")
+    if port is not None and not view:
+        raise InputError("--port is the viewer's, and needs --view; to choose the broker's port, use --broker")

@@ -11,6 +11,7 @@ from peerwatch.detection.testimony import PackedPiece, Statement
 from peerwatch.errors import BadMessage
 from peerwatch.geometry.areas import LEAST_AREA, Area
 from peerwatch.messages import models
+from peerwatch.messages.observation import Observation
 from peerwatch.model.state import State
 from peerwatch.textfiles import printable
 
@@ -54,6 +55,16 @@ def _says(heard: Heard, targets: Collection[str], regions: Sequence[str]) -> str
             return f"{_place(message.state)}; sees {seen}; linked to {_names(message.neighbours)}"
         case models.Motion():
             return f"{message.mode}, ends {_place(message.state)}"
+        case Observation():
+            beams, found = len(message.scan.ranges) if message.scan else 0, len(message.detections or ())
+            place = f"({message.pose.x:.1f}, {message.pose.y:.1f})"
+            return f"at {place} at {message.time:.3f} s; {beams} beams, {found} detections"
+        case models.Claim():
+            return "; ".join(["signs its pose", *message.faults.values()])
+        case models.Sensed():
+            return f"{len(message.ranges) // 2} beams, {len(message.detections)} detections"
+        case models.Standing():
+            return f"holds convictions of {_names(dict.fromkeys(charge.target for _, charge in message.charges))}"
         case models.Link():
             said = "; ".join(part for each in heard.statements for part in _testimony(each, targets, regions))
             return f"round {message.round}: {said or 'nothing new'}"

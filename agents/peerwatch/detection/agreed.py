@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from peerwatch.detection.certificate import Certificate, certify
 from peerwatch.detection.evidence import Piece, Verdict
 from peerwatch.detection.ledger import Case, Ledger, pieces_about
-from peerwatch.detection.timers import Question, Timer, prove
+from peerwatch.detection.proof import Said, prove_undisputed
+from peerwatch.detection.timers import Question, Timer
 
 
 @dataclass
@@ -21,8 +22,7 @@ class Agreed:
     tolerate: int = 0
     liars: Collection[str] = ()
     dropped: Counter[str] | None = None
-    timers: Mapping[tuple[str, str], Mapping[str, Timer]] = field(default_factory=dict)
-    """Those of the tick before, by target and rule, and then by who held each."""
+    _said: dict[str, Said] = field(default_factory=dict, init=False)
 
     def case(self, target: str) -> Case:
         pieces = pieces_about(target, self.regions, self.history[-1], self.dropped)
@@ -53,18 +53,51 @@ class Agreed:
         """The round in which its word came, if it did."""
         return next((round for round, ledger in enumerate(self.history) if witness in ledger), None)
 
+    def said(self, target: str) -> Said:
+        """The pieces of all but proven liars."""
+        if target not in self._said:
+            pieces = self.case(target).pieces
+            self._said[target] = tuple((name, pieces[name]) for name in sorted(pieces) if name not in self.liars)
+        return self._said[target]
+
+    @property
+    def doubts(self) -> int:
+        """How many may be lying besides those who are proven to."""
+        return max(self.tolerate - len(self.liars), 0)
+
     def proof(self, question: Question) -> list[str] | None:
-        """The witnesses who prove the rule's event, if they do."""
-        case = self.case(question.target)
-        return prove(question.clause, case.pieces.items(), case)
+        """The witnesses who prove the rule's event, if they do. The judge's own senses count as anybody's."""
+        clause = question.clause
+        return (
+            prove_undisputed(clause.event, clause.legal, self.said(question.target), self.doubts)
+            if clause.regions
+            else []
+        )
 
     def proves_alone(self, question: Question) -> bool:
-        own = [(self.judge, self.own[question.target])] if question.target in self.own else []
-        return prove(question.clause, own, Case({})) is not None
+        clause, own = question.clause, self.own.get(question.target)
+        return not clause.regions or bool(own and prove_undisputed(clause.event, clause.legal, (("", own),), 0))
 
-    def oldest(self, key: tuple[str, str], own: Timer | None) -> Timer | None:
-        """The timer to go on with. Taking another's over lets it outlast any one witness; the oldest may be lies."""
-        held = self.timers.get(key, {}).items()
-        heard = [(t.since, name, t) for name, t in held if name != self.judge and self.arrival(name) is not None]
-        credible = sorted(heard)[self.tolerate :] + ([(own.since, self.judge, own)] if own else [])
-        return min(credible)[2] if credible else None
+    def heard(self, question: Question, own: Timer | None) -> Mapping[str, Timer]:
+        """The others' timers on a target and rule after the period before, if they can add to its own."""
+        found, key = {}, (question.target, question.clause.name)
+        for name, (testimony, *_) in self.history[-1].items() if question.clause.regions else ():
+            if name != self.judge and (timer := testimony.timers.get(key)):
+                if own is None or timer.since < own.since or timer.ticks:
+                    teller = frozenset((name,))
+                    found[name] = Timer(timer.since, teller, tuple((time, teller) for time in timer.ticks))
+        return found
+
+    def timer(self, question: Question, own: Timer | None) -> Timer | None:
+        """The one to go on with. It takes over others' as far as more agree than may lie, and so outlasts them."""
+        heard = self.heard(question, own)
+        if question.clause.share < 1:
+            vouching: dict[float, list[frozenset[str]]] = {}
+            for timer in heard.values():
+                for time, witnesses in dict(timer.recent).items():
+                    vouching.setdefault(time, []).append(witnesses)
+            recent = {time: tellers[0] for time, tellers in vouching.items() if len(tellers) > self.tolerate}
+            recent |= dict(own.recent if own else ())
+            return Timer(min(recent), frozenset(), tuple(sorted(recent.items()))) if recent else None
+        credible = sorted((timer.since, name, timer) for name, timer in heard.items())[self.tolerate :]
+        return min([*credible, *([(own.since, self.judge, own)] if own else [])], default=(0, "", None))[2]

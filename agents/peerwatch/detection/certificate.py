@@ -13,7 +13,8 @@ from peerwatch.model.vocabulary import Vocabulary, listed
 from peerwatch.wire import Count, Packed, RobotId
 
 MAX_TOLERATE = 4  # a verdict tries every way of leaving this many witnesses out
-MAX_CERTIFIED = 24
+MAX_CERTIFIED = 24  # testimonies about one period
+MAX_SIGNED = 4096
 
 
 class Unproven(PeerwatchError):
@@ -60,6 +61,14 @@ class Keyring(Packed):
         Vocabulary, BeforeValidator(_restored, json_schema_input_type=StoredVocabulary), PlainSerializer(_stored)
     ]
     keys: tuple[Key, ...]
+    site: str | None = None
+    """The text of the site's file, if the run is a site's."""
+
+    def key_of(self, witness: str, period: int) -> bytes:
+        keys = [key for key in self.keys if key.id == witness and key.since <= period]
+        if not keys:
+            raise Unproven(f"there is no key for the witness {witness}")
+        return max(keys, key=lambda key: key.since).key
 
     def authenticate(self, signed: Signed) -> Testimony:
         try:
@@ -69,10 +78,7 @@ class Keyring(Packed):
         witness = testimony.witness
         if testimony.run != self.run:
             raise Unproven(f"the testimony of {witness} is from another run than these keys")
-        keys = [key for key in self.keys if key.id == witness and key.since <= testimony.period]
-        if not keys:
-            raise Unproven(f"there is no key for the witness {witness}")
-        if not testimony.is_signed_by(max(keys, key=lambda key: key.since).key):
+        if not testimony.is_signed_by(self.key_of(witness, testimony.period)):
             raise Unproven(f"the testimony of {witness} does not match its signature under these keys")
         return testimony
 
@@ -83,7 +89,11 @@ class Certificate(Packed):
     format: Literal[1] = 1
     target: RobotId
     period: Count
-    testimonies: tuple[Signed, ...] = Field(max_length=MAX_CERTIFIED)
+    testimonies: tuple[Signed, ...] = Field(max_length=MAX_SIGNED)
+    rule: str | None = Field(None, max_length=200)
+    """Under a rulebook. The testimonies are then about the ticks that lead up to `period`."""
+    poses: tuple[Signed, ...] = Field((), max_length=MAX_SIGNED)
+    """The target's own for those ticks, or else those of the witnesses who identified it."""
 
 
 def certify(
@@ -107,6 +117,8 @@ def certify(
 def verify(certificate: Certificate, keyring: Keyring) -> dict[str, Piece]:
     """The pieces that prove the conviction, by witness. Raises Unproven."""
     target, pieces = certificate.target, {}
+    if len(certificate.testimonies) > MAX_CERTIFIED:
+        raise Unproven(f"it has more than {MAX_CERTIFIED} testimonies")
     for testimony in map(keyring.authenticate, certificate.testimonies):
         witness = testimony.witness
         if testimony.period != certificate.period:

@@ -10,7 +10,7 @@ from peerwatch.detection.agreed import Agreed
 from peerwatch.detection.certificate import Certificate
 from peerwatch.detection.evidence import Piece, Verdict
 from peerwatch.detection.reasons import Reason
-from peerwatch.detection.testimony import Vector
+from peerwatch.detection.testimony import PackedTimer, Vector
 from peerwatch.wire import Packed, RobotId, assemble
 
 MAX_ROUNDS = 100
@@ -68,10 +68,20 @@ class Narrowing(Packed):
     """WKB; null for a conflict, in which nothing is left."""
 
 
+class Disagreement(Packed):
+    """Witnesses saw somebody in a target's region, which others saw empty."""
+
+    target: RobotId
+    region: Round
+    seen_by: tuple[RobotId, ...]
+    cleared_by: tuple[RobotId, ...]
+
+
 class Conclusion(NamedTuple):
     judgements: Sequence[Judgement]
     charges: Sequence[Charge]
     narrowings: Sequence[Narrowing] = ()
+    disputes: Sequence[Disagreement] = ()
 
 
 class Monitor(ABC, Generic[S]):
@@ -84,3 +94,7 @@ class Monitor(ABC, Generic[S]):
     @abstractmethod
     def conclude(self, agreed: Agreed) -> Conclusion:
         """The verdicts on the period last observed."""
+
+    def handover(self, period: int) -> Sequence[PackedTimer]:
+        """What others may take over from it in this period."""
+        return ()

@@ -1,5 +1,6 @@
 """The monitor of a protocol (section III). It remembers a belief about each robot that it sees."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -19,15 +20,41 @@ from peerwatch.model.vocabulary import natural
 _EDGE = 1e-6  # a centre this close to a region's edge is neither surely in nor surely out
 
 
+class Surroundings(ABC):
+    """What a monitor perceived of others than its target, at the start of a period."""
+
+    @abstractmethod
+    def centres(self, target: str) -> Sequence[tuple[float, float, float]]:
+        """The x, y and error of each."""
+
+    @abstractmethod
+    def hidden(self, target: str, sighting: Sighting, region: int) -> Area | None:
+        """Where in a region somebody else may be; None for anywhere."""
+
+
+class InSight(Surroundings):
+    """For a robot that detects every centre which it has in view."""
+
+    def __init__(self, detections: Mapping[str, State], sight: Sight, error: float) -> None:
+        self._centres = [(name, state.x, state.y, error) for name, state in detections.items()]
+        self._centres.append(("", sight.x, sight.y, 0.0))
+        self._sight = sight
+
+    def centres(self, target: str) -> Sequence[tuple[float, float, float]]:
+        return [centre[1:] for centre in self._centres if centre[0] != target]
+
+    def hidden(self, target: str, sighting: Sighting, region: int) -> Area:
+        return self._sight.cut(sighting.figures(region)) or Area.of(self._sight.hidden(sighting.outline(region)))
+
+
 class Scene(NamedTuple):
-    """What a monitor perceived at the start of a period, and whom it detected at the end."""
+    """One period as a monitor knows it: the targets' states at both ends, and what was round them."""
 
     period: int
-    own: State
-    detections: Mapping[str, State]
-    sight: Sight
+    starts: Mapping[str, State]
     ends: Mapping[str, State]
     subjects: Mapping[str, Subject]
+    surroundings: Surroundings
 
 
 class Track(NamedTuple):
@@ -50,16 +77,13 @@ class ProtocolMonitor(Monitor[Scene]):
         ends, subjects = scene.ends, scene.subjects
         earlier = self._tracks if self._judged == scene.period - 1 else {}
         self._judged, self._tracks, pieces = scene.period, {}, {}
-        centres = [(name, state.x, state.y, self._noise.position) for name, state in scene.detections.items()]
-        centres.append(("", scene.own.x, scene.own.y, 0.0))
-        for target, start in scene.detections.items():
+        for target, start in scene.starts.items():
             if target not in ends or target not in subjects:
                 continue
             seen_as = sighting(subjects[target], start, ends[target], self._period, self._tolerance, self._noise)
             belief, age = self._belief(earlier.get(target))
             survivors = seen_as.survivors(belief or seen_as.all_states())
-            others = [centre[1:] for centre in centres if centre[0] != target]
-            seen, empty, possible = _occupancy(seen_as, others, scene.sight)
+            seen, empty, possible = _occupancy(target, seen_as, scene.surroundings)
             explanations = modes = 0
             feasible = []
             for survivor in survivors:
@@ -99,14 +123,12 @@ class ProtocolMonitor(Monitor[Scene]):
         return believe(track.survivors, keep_boxes), track.age if keep_boxes else 0
 
 
-def _occupancy(
-    target: Sighting, others: Sequence[tuple[float, float, float]], sight: Sight
-) -> tuple[int, int, tuple[Possible, ...]]:
+def _occupancy(name: str, target: Sighting, surroundings: Surroundings) -> tuple[int, int, tuple[Possible, ...]]:
     """The restricted encoder, the topology check and the occupancy estimate (III-B).
 
     Returns the regions seen occupied, those seen empty, and where in each an occupant may be.
     """
-    regions = len(target.extents)
+    regions, others = len(target.extents), surroundings.centres(name)
     margin = target.target.noise.position + _EDGE
     seen = doubtful = empty = 0
     for region, (left, bottom, right, top) in target.boxes:
@@ -128,11 +150,11 @@ def _occupancy(
     matters = _matters(regions, rivals, seen, empty)
     for region in vectors.members(matters & ~doubtful):
         if matters >> region & 1:
-            hidden = sight.cut(target.figures(region)) or Area.of(sight.hidden(target.outline(region)))
+            hidden = surroundings.hidden(name, target, region)
             if hidden is NOWHERE:
                 possible[region], empty = EMPTY, empty | 1 << region
                 matters = _matters(regions, rivals, seen, empty)
-            elif len(hidden.wkb) <= MAX_WKB:
+            elif hidden and len(hidden.wkb) <= MAX_WKB:
                 possible[region] = frozenset((hidden,))
     return seen, empty, tuple(possible)
 

@@ -1,6 +1,6 @@
 """A witness's pieces for one period, as the bytes that it signs and that others pass on unchanged."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Literal
 from weakref import WeakValueDictionary
 
@@ -36,6 +36,16 @@ class PackedPiece(Packed):
     broke: Count | None = None
 
 
+class PackedTimer(Packed):
+    """Since when a witness has held a proof of a rule's event at every tick."""
+
+    target: RobotId
+    rule: str = Field(max_length=200)
+    since: float
+    ticks: tuple[float, ...] = Field((), max_length=1202)
+    """For a rule that asks for a share of the ticks: the times of the recent ones that it has proved."""
+
+
 class Statement(Packed):
     """What a testimony's `body` holds."""
 
@@ -46,6 +56,8 @@ class Statement(Packed):
     told: tuple[RobotId, ...] = ()
     """Neighbours that got this from the witness itself. Trusted only where nobody lies."""
     pieces: tuple[PackedPiece, ...]
+    timers: tuple[PackedTimer, ...] = ()
+    """Under a rulebook, as they stood after the period before."""
 
 
 class Signed(Packed):
@@ -58,7 +70,18 @@ class Signed(Packed):
 class Testimony:
     """A Signed with its body read. Its geometry is checked only when somebody asks for a piece."""
 
-    __slots__ = ("__weakref__", "_pieces", "holders", "period", "run", "signed", "targets", "witness")
+    __slots__ = (
+        "__weakref__",
+        "_pieces",
+        "_signer",
+        "holders",
+        "period",
+        "run",
+        "signed",
+        "targets",
+        "timers",
+        "witness",
+    )
 
     def __init__(self, signed: Signed, statement: Statement, pieces: Mapping[str, Piece] | None = None) -> None:
         self.signed = signed
@@ -67,7 +90,8 @@ class Testimony:
         self.targets: Mapping[str, PackedPiece] = {
             piece.target: piece for piece in statement.pieces if piece.target != self.witness
         }
-        self._pieces = dict(pieces or {})
+        self.timers = {(timer.target, timer.rule): timer for timer in statement.timers}
+        self._pieces, self._signer = dict(pieces or {}), b""
 
     def piece(self, target: str, regions: int) -> Piece | None:
         """What it says of a target; never of the witness itself. Raises BadMessage if that is ill-formed."""
@@ -81,16 +105,20 @@ class Testimony:
         return piece
 
     def is_signed_by(self, key: bytes) -> bool:
-        if self.signed.signature is None:
-            return False
-        try:
-            VerifyKey(key).verify(_CONTEXT + self.signed.body, self.signed.signature)
-        except CryptoError:
-            return False
-        return True
+        if key != self._signer and is_signed(self.signed, _CONTEXT, key):
+            self._signer = key
+        return key == self._signer
 
 
-# Robots in one process read a testimony once between them. Each still checks the signature for itself.
+def is_signed(signed: Signed, context: bytes, key: bytes) -> bool:
+    try:
+        VerifyKey(key).verify(context + signed.body, signed.signature or bytes(64))
+    except CryptoError:
+        return False
+    return signed.signature is not None
+
+
+# Robots in one process read a testimony once between them. So too with checking its signature under one key.
 _open: WeakValueDictionary[tuple[bytes, bytes | None], Testimony] = WeakValueDictionary()
 
 
@@ -103,16 +131,23 @@ def read(signed: Signed) -> Testimony:
 
 
 def testify(
-    run: str, period: int, witness: str, pieces: Mapping[str, Piece], key: SigningKey | None, told: Iterable[str] = ()
+    run: str,
+    period: int,
+    witness: str,
+    pieces: Mapping[str, Piece],
+    key: SigningKey | None,
+    told: Iterable[str] = (),
+    timers: Sequence[PackedTimer] = (),
 ) -> Testimony:
     """One signature covers all the pieces. If they are too large together, the largest are left out."""
     packed = [_packed(target, piece) for target, piece in pieces.items()]
     told = tuple(told)[:1000]
     while True:
         fields = {"v": 1, "run": run, "period": period, "witness": witness, "told": told, "pieces": tuple(packed)}
-        statement = assemble(Statement, fields)
+        statement = assemble(Statement, {**fields, "timers": tuple(timers)})
         if len(body := pack(statement)) <= MAX_TESTIMONY:
             break
+        timers = timers[: len(timers) * 3 // 4]
         packed = sorted(packed, key=lambda piece: len(pack(piece)))[: len(packed) * 3 // 4]
     signed = assemble(Signed, {"body": body, "signature": key.sign(_CONTEXT + body).signature if key else None})
     testimony = _open[body, signed.signature] = Testimony(signed, statement, pieces)

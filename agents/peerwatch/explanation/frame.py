@@ -11,7 +11,9 @@ from shapely.geometry.base import BaseGeometry
 
 from peerwatch.errors import InputError
 from peerwatch.explanation.period import RecordedPeriod, Source
+from peerwatch.explanation.readings import Readings, readings
 from peerwatch.explanation.reasoning import Reasoning, reasonings
+from peerwatch.explanation.timed_rule import SiteReasoner
 from peerwatch.explanation.visibility import Visibility, visibility
 from peerwatch.messages.models import Actual, Alert, Roster
 from peerwatch.model.vectors import MAX_REGIONS
@@ -48,6 +50,7 @@ class Frame:
     """The target's."""
     visibility: Visibility | None
     reasonings: tuple[Reasoning, ...]
+    readings: Readings | None = None
 
 
 class Frames:
@@ -80,7 +83,8 @@ class Frames:
             monitor = _telling_monitor(recorded, robots[target], alerts)
         try:
             seen = visibility(recorded, monitor) if monitor else None
-            asked = reasonings(recorded, seen, target) if seen else []
+            reasoner = SiteReasoner if recorded.settings.site and recorded.settings.site.rules else None
+            asked = reasonings(recorded, seen, target, reasoner) if seen else []
         except (GEOSException, ArithmeticError):
             raise InputError(f"period {period} holds shapes that cannot be drawn") from None
         badges: dict[str, dict[Badge, int]] = {}
@@ -94,6 +98,7 @@ class Frames:
             tuple(recorded.regions(target)) if target in robots else (),
             seen,
             tuple(asked),
+            readings(recorded, monitor) if recorded.is_sensed else None,
         )
 
     def latest_convict(self, period: int) -> str | None:
@@ -107,7 +112,7 @@ class Frames:
 
 
 def badge(alert: Alert) -> Badge:
-    if alert.kind == "liar" or alert.kind == "lost":
+    if alert.kind == "liar" or alert.kind == "lost" or alert.kind == "fault":
         return alert.kind
     return "fault" if alert.lost else "convicted"
 
@@ -142,5 +147,14 @@ def _telling_monitor(recorded: RecordedPeriod, target: Actual, alerts: Sequence[
             for judgement in verdicts.judgements:
                 if judgement.target == target.id:
                     areas = [found.area for found in verdicts.narrowings if found.target == target.id]
-                    ranks[name] = name in liars, judgement.agreed != mark, None not in areas, rounds.get(name, math.inf)
+                    is_bystander = recorded.is_sensed and not any(
+                        name in each.reason.witnesses for each in verdicts.charges
+                    )
+                    ranks[name] = (
+                        name in liars,
+                        judgement.agreed != mark,
+                        None not in areas,
+                        is_bystander,
+                        rounds.get(name, math.inf),
+                    )
     return min(ranks, key=ranks.__getitem__, default=None)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 from shapely.geometry.base import BaseGeometry
 
 from peerwatch.explanation.frame import badge
@@ -17,6 +18,7 @@ from peerwatch.results.timeline import Timeline
 
 MAX_FINDINGS = 200  # of robots; and as many conflicts, and collisions
 MAX_ROWS = 200
+_LONG_AGO = 1e5  # seconds
 
 
 class Ground(NamedTuple):
@@ -25,11 +27,28 @@ class Ground(NamedTuple):
     lanes: Lanes | None
     road: tuple[BaseGeometry, ...]
     stage: tuple[tuple[float, float] | None, tuple[float, float] | None]
+    walls: tuple[BaseGeometry, ...] = ()
+    areas: tuple[tuple[str, BaseGeometry], ...] = ()
 
     @staticmethod
     def of(settings: Settings) -> "Ground":
-        road = tuple(lane for lane in map(shape, settings.road) if not lane.is_empty)
-        return Ground(None if road else settings.lanes, road, settings.stage)
+        road, site, stage = (
+            tuple(lane for lane in map(shape, settings.road) if not lane.is_empty),
+            settings.site,
+            settings.stage,
+        )
+        walls = tuple(wall for wall in map(shape, site.walls if site else ()) if not wall.is_empty)
+        areas = tuple((kind, area) for kind, wkb in (site.areas if site else ()) if not (area := shape(wkb)).is_empty)
+        if walls and not road:
+            left, bottom, right, top = shapely.total_bounds([*walls, *(area for _, area in areas)]).tolist()
+            stage = (left, right), (bottom, top)
+        return Ground(None if road else settings.lanes, road, stage, walls, areas)
+
+
+def origin(source: Source, settings: Settings) -> int:
+    """The period that times are shown from. A site's clock may count from 1970."""
+    first = source.timeline.periods.start
+    return first if settings.site and first * settings.period > _LONG_AGO else 0
 
 
 @dataclass(frozen=True)
@@ -65,16 +84,22 @@ def findings(source: Source, settings: Settings) -> list[Entry]:
             f"{naming(conflict.ids[1:])} needs nobody; one of them is at fault, and nobody is convicted for it"
         )
         found.append(Entry("conflict", conflict.ids, conflict.period, as_sentence(reason)))
+    for dispute in report.disputes[-MAX_FINDINGS:] if report else ():
+        found.append(Entry("dispute", (dispute.id,), dispute.period, as_sentence(dispute.reason)))
     for collision in report.collisions[-MAX_FINDINGS:] if report else ():
         reason = f"{naming(ids := tuple(sorted(collision.ids, key=natural)))} collided"
         found.append(Entry("collision", ids, collision.period, as_sentence(reason)))
     return sorted(found, key=lambda entry: entry.period)[::-1]
 
 
-def rows(timeline: Timeline, periods: range, bins: int, wanted: Collection[str] = ()) -> dict[str, str]:
+def rows(
+    timeline: Timeline, periods: range, bins: int, wanted: Collection[str] = (), posts: Collection[str] = ()
+) -> dict[str, str]:
     """For each robot, a digit a bin: its worst mark in those periods. Robots with findings come first."""
     named = {alert.id for alert in timeline.alerts}
-    chosen = sorted(timeline.robots, key=lambda name: (name not in wanted, name not in named, natural(name)))[:MAX_ROWS]
+    chosen = sorted(
+        timeline.robots.keys() - set(posts), key=lambda name: (name not in wanted, name not in named, natural(name))
+    )[:MAX_ROWS]
     bins = min(bins, len(periods))
     starts = np.array([periods.start + number * len(periods) // bins for number in range(bins)], np.int64)
     found = {}

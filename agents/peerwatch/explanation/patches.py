@@ -15,10 +15,10 @@ from peerwatch.explanation.period import NOTHING, shape
 from peerwatch.geometry.areas import LEAST_AREA, intersection, polygonal
 from peerwatch.model import vectors
 
-Need = Literal["somebody", "nobody", "either", "excluded", "vacant", "taken"]
+Need = Literal["somebody", "nobody", "either", "excluded", "vacant", "taken", "absent"]
 """The first three are hidden parts: red, green, and one on which the verdict hangs although it may be either.
-`excluded` was red until another target's motion needed it empty. The last two are whole regions that convict:
-one that needed somebody and was seen empty, and one that needed nobody and was seen occupied."""
+`excluded` was red until another target's motion needed it empty. The rest are whole regions that convict:
+one that needed somebody and was seen empty, one that needed nobody and was seen occupied, and a false position."""
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import chain
 from typing import Protocol, TypeVar
 
 import shapely
@@ -10,10 +11,11 @@ from shapely.errors import GEOSException
 from shapely.geometry.base import BaseGeometry
 
 from peerwatch.errors import BadMessage, InputError
-from peerwatch.geometry.areas import Area, polygonal
+from peerwatch.geometry.areas import LEAST_AREA, Area, polygonal
 from peerwatch.geometry.figures import MAX_COORDINATE
+from peerwatch.maps.floor import Floor
 from peerwatch.messages import topics
-from peerwatch.messages.models import Actual, Alert, Link, Message, Report, Roster, Truth, Verdicts, View
+from peerwatch.messages.models import AUDIT, Actual, Alert, Link, Message, Report, Roster, Sensed, Truth, Verdicts, View
 from peerwatch.messages.topics import Raw
 from peerwatch.results.timeline import Timeline
 
@@ -89,10 +91,27 @@ class RecordedPeriod:
     def regions(self, robot: str) -> list[BaseGeometry]:
         """One for each of the protocol's."""
         known, count = self.robots[robot].regions, len(self.settings.vocabulary.regions)
-        return [shape(known[number]) if number < len(known) else NOTHING for number in range(count)]
+        shapes = [shape(known[number]) if number < len(known) else NOTHING for number in range(count)]
+        x, y, *_ = self.robots[robot].state
+        return [_up_to_walls(each, self.floor, x, y) for each in shapes]
+
+    @property
+    def floor(self) -> Floor:
+        return _floor(self.settings.site.walls if self.settings.site else ())
 
     def view(self, robot: str) -> View | None:
         return next(self._read(View, robot=robot), None)
+
+    @property
+    def is_sensed(self) -> bool:
+        """Whether it is a site's, whose robots tell what their own sensors read."""
+        return self.settings.site is not None and self.settings.run != AUDIT
+
+    def sensed(self, robot: str) -> Sensed | None:
+        found = next(self._read(Sensed, robot=robot), None)
+        if found:
+            self.check("a scan", [*found.origin, found.step, found.sees, *chain(*found.detections)])
+        return found
 
     def verdicts(self, robot: str) -> Verdicts | None:
         if robot not in self._verdicts:
@@ -111,3 +130,17 @@ class RecordedPeriod:
                 continue
             assert isinstance(message, kind)
             yield message
+
+
+@lru_cache(4)
+def _floor(walls: tuple[bytes, ...]) -> Floor:
+    return Floor([shape(wall) for wall in walls])
+
+
+def _up_to_walls(region: BaseGeometry, floor: Floor, x: float, y: float) -> BaseGeometry:
+    """One that walls would take wholly is kept, since it shows a robot that claims to be inside one."""
+    if region.is_empty or not len(floor.walls):
+        return region
+    bounds = region.buffer(1).bounds
+    left = polygonal(region.difference(floor.surely_hidden(x, y, 0.0, bounds)).difference(floor.walls_in(bounds)))
+    return left if left.area > LEAST_AREA else region

@@ -32,6 +32,8 @@ class Step:
     witnesses: tuple[Witness, ...]
     lent: BaseGeometry = NOTHING
     """What the other witnesses had in view and the monitor had not."""
+    ticks: str = ""
+    """Under a timed rule, a sign for each tick of its span: whether its event was proved then."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,9 @@ class Reasoning:
     """The targets whose motions cannot be legal together with this one's."""
 
 
-def reasonings(recorded: RecordedPeriod, seen: Visibility, target: str | None = None) -> list[Reasoning]:
+def reasonings(
+    recorded: RecordedPeriod, seen: Visibility, target: str | None = None, reasoner: "type[Reasoner] | None" = None
+) -> list[Reasoning]:
     """About the target, or else about all that the monitor judged."""
     verdicts = recorded.verdicts(seen.monitor)
     judged = {j.target: j for j in verdicts.judgements if j.target in recorded.robots} if verdicts else {}
@@ -51,7 +55,7 @@ def reasonings(recorded: RecordedPeriod, seen: Visibility, target: str | None = 
     if not wanted:
         return []
     received = Received(recorded, seen.monitor)
-    reasoner = _TimedReasoner if recorded.settings.run == AUDIT else _Reasoner
+    reasoner = reasoner or (_AuditReasoner if recorded.settings.run == AUDIT else Reasoner)
     found = [reasoner(recorded, seen, received, judgement).reasoning() for judgement in wanted]
     return [_with_lent_views(recorded, seen, found[0])] if target else found
 
@@ -60,7 +64,7 @@ def central(recorded: RecordedPeriod, target: str, monitors: Sequence[str]) -> S
     """What an observer who was handed these monitors' testimonies would find (Corollary 1)."""
     all_received = [Received(recorded, monitor) for monitor in monitors]
     pieces = {name: piece for received in all_received for name, piece in received.pieces(target)[0].items()}
-    if not pieces:
+    if not pieces or (recorded.settings.site and recorded.settings.site.rules):
         return None
     liars = {liar for received in all_received for liar in received.liars}
     case, regions = Case(pieces, None, recorded.settings.tolerate, liars), recorded.regions(target)
@@ -79,7 +83,7 @@ def _with_lent_views(recorded: RecordedPeriod, seen: Visibility, reasoning: Reas
     return replace(reasoning, steps=tuple(steps))
 
 
-class _Reasoner:
+class Reasoner:
     """The verdicts alone and agreed are the ones that the monitor reported. The rest follows from what it was sent."""
 
     def __init__(
@@ -179,7 +183,7 @@ class _Reasoner:
         )
 
 
-class _TimedReasoner(_Reasoner):
+class _AuditReasoner(Reasoner):
     """An audit's verdicts come from timers, so one period's evidence shows where they stand but does not give them."""
 
     def _step(self, number: int, pieces: Mapping[str, Piece]) -> Step:

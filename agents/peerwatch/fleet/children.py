@@ -1,4 +1,4 @@
-"""A world or a robot in a process of its own, which cannot outlive its supervisor."""
+"""A world, a robot or a peer in a process of its own, which cannot outlive its supervisor."""
 
 import asyncio
 import signal
@@ -54,6 +54,11 @@ class Child:
         """`watcher` gets the alerts that the robot hears."""
         job = partial(_robot, scenario.protocol_name, scenario.folder, profile, access)
         return cls(f"robot {profile.id}", job, watcher)
+
+    def give(self, body: bytes) -> None:
+        """Input for a child that has spoken already."""
+        assert self._pipe is not None
+        self._pipe.give(body)
 
     def stop(self) -> None:
         self._is_stopping = True

@@ -16,9 +16,12 @@ from peerwatch.detection.certificate import Certificate, Keyring
 from peerwatch.detection.testimony import Statement
 from peerwatch.fleet.json_schema import Json, schema_of
 from peerwatch.messages.models import Message, Report
+from peerwatch.messages.observation import Observation
 from peerwatch.messages.topics import TOPICS, Role, Topic, prefix
 from peerwatch.results.folder import FORMAT
+from peerwatch.scenario.site_schema import SiteTable
 from peerwatch.scenario.toml_schema import ScenarioTable
+from peerwatch.sensors.poses import PoseStatement
 
 _ON_THE_WIRE = (
     "On the wire this is a msgpack map, in which every base64url string of the schema is a msgpack bin. "
@@ -36,8 +39,10 @@ def generated() -> dict[str, str]:
     """The text of each file, by its path from the repository's root."""
     documents = {
         "asyncapi": _asyncapi(),
-        **{f"messages/{topic.kind}": schema_of(topic.model) | {"$comment": _ON_THE_WIRE} for topic in TOPICS},
+        **{f"messages/{topic.kind}": schema_of(topic.model) | {"$comment": _form(topic)} for topic in TOPICS},
         "messages/statement": schema_of(Statement) | {"$comment": _ON_THE_WIRE},
+        "messages/pose-statement": schema_of(PoseStatement) | {"$comment": _ON_THE_WIRE},
+        "files/site": schema_of(SiteTable) | {"title": "Site", "description": "A site's TOML file."},
         "files/scenario": schema_of(ScenarioTable) | {"title": "Scenario", "description": "A scenario's TOML file."},
         "files/report": _report_file(),
         "files/keys": schema_of(Keyring),
@@ -48,6 +53,10 @@ def generated() -> dict[str, str]:
     files["broker/acl.example"] = mosquitto.access_rules(sample)
     files["broker/mosquitto.conf"] = mosquitto.configuration(Listener("0.0.0.0", 1883), PurePosixPath("/access"))
     return files
+
+
+def _form(topic: Topic) -> str:
+    return "This is JSON: a line of a file, or one MQTT payload." if topic.model is Observation else _ON_THE_WIRE
 
 
 def _report_file() -> Json:
@@ -89,11 +98,12 @@ def _asyncapi() -> Json:
 
 def _channel(topic: Topic) -> Json:
     address, name = prefix("{fleet}") + topic.pattern, topic.model.__name__
+    as_json = {"contentType": "application/json"} if topic.model is Observation else {}
     return {
         "address": address,
         "description": inspect.cleandoc(topic.model.__doc__ or ""),
         "parameters": {level: {"description": _LEVELS[level]} for level in re.findall(r"\{(\w+)\}", address)},
-        "messages": {name: {"name": name, "payload": {"$ref": f"messages/{topic.kind}.json"}}},
+        "messages": {name: {"name": name, **as_json, "payload": {"$ref": f"messages/{topic.kind}.json"}}},
         "x-writer": topic.writer,
         "x-readers": [
             f"{role} {{{topic.readers[role]}}}" if topic.readers.get(role) else role

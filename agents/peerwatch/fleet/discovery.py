@@ -16,6 +16,7 @@ from pydantic import BaseModel, ValidationError
 from peerwatch.brokers.access import Access
 from peerwatch.errors import InputError, suggest
 from peerwatch.scenario.scenario import Scenario
+from peerwatch.scenario.site import Site
 from peerwatch.textfiles import PRIVATE, write_whole
 
 if sys.platform != "win32":
@@ -32,9 +33,14 @@ class Notice(BaseModel):
 
 
 @contextmanager
-def announced(access: Access, scenario: Scenario) -> Iterator[None]:
+def announced(access: Access, scenario: Scenario | Site) -> Iterator[None]:
     """A run that cannot write the notice still runs; it then has to be named with --broker."""
-    notice = Notice(access=access, scenario=scenario.name, protocol=scenario.protocol_name, folder=scenario.folder)
+    rules = (
+        (scenario.table.rules, scenario.path.parent)
+        if isinstance(scenario, Site)
+        else (scenario.protocol_name, scenario.folder)
+    )
+    notice = Notice(access=access, scenario=scenario.name, protocol=rules[0], folder=rules[1])
     with ExitStack() as stack:
         with suppress(OSError, RuntimeError):
             _folder().mkdir(mode=0o700, parents=True, exist_ok=True)

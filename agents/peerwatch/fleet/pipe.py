@@ -3,7 +3,7 @@
 import asyncio
 import socket
 import struct
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 from typing import Self
 
@@ -19,10 +19,11 @@ _BACKLOG = 1 << 20
 
 
 class Pipe:
-    """Messages and at most one error go up. All that goes down is the request to stop."""
+    """Messages and at most one error go up. Input goes down, and the request to stop."""
 
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader, self._writer = reader, writer
+        self.on_input: Callable[[bytes], object] = lambda _: None
 
     @classmethod
     async def on(cls, end: socket.socket) -> Self:
@@ -48,13 +49,18 @@ class Pipe:
                     raise (InputError if kind == _BAD_INPUT else RunError)(body.decode())
                 yield unpack(_MODELS[kind], body, size)
 
+    def give(self, body: bytes) -> None:
+        self._write(1, body)
+
     def ask_to_stop(self) -> None:
         self._write(0, b"")
 
     async def is_asked_to_stop(self) -> bool:
         """Waits for the next request; false if the supervisor has gone."""
         try:
-            return bool(await self._reader.readexactly(_HEAD.size))
+            while size := _HEAD.unpack(await self._reader.readexactly(_HEAD.size))[1]:
+                self.on_input(await self._reader.readexactly(size))
+            return True
         except (asyncio.IncompleteReadError, ConnectionError):
             return False
 

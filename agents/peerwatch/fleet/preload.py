@@ -3,7 +3,13 @@
 import gc
 from importlib import import_module
 
-for module in ("peerwatch.fleet.children", "uvloop", "concurrent.futures.thread", "encodings.idna"):
+for module in (
+    "peerwatch.fleet.children",
+    "peerwatch.sidecar.processes",
+    "uvloop",
+    "concurrent.futures.thread",
+    "encodings.idna",
+):
     import_module(module)
 for name in ("highway", "warehouse"):
     import_module(f"peerwatch.protocols.{name}")

@@ -63,7 +63,7 @@ class WorldLoop:
         self._bell, self._beat = Bell(), beat_of(plan.deadline)
         # Links are only recorded. They have a connection apart from the motions, which a flood must not hold up.
         links = topics.BY_MODEL[Link].filter()
-        filters = [each for each in topics.readable("clerk") if plan.out or each != links]
+        filters = [each for each in topics.readable("clerk", kind="simulation") if plan.out or each != links]
         self._wire = Connection(plan.access, "world", self._bell.ring)
         self._ears = _Ear(self._wire), _Ear(Connection(plan.access, "clerk", self._bell.ring, filters=filters))
         self._roster: tuple[Roster | None, bytes] = None, b""

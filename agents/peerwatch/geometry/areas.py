@@ -121,15 +121,22 @@ def _vanishes(possible: Possible) -> bool:
 
 def intersection(possible: Possible) -> BaseGeometry:
     """Of one area or more. A step that fails is skipped."""
-    shape, *others = (area.shape for area in _ordered(possible))
-    for other in others:
-        try:
-            shape = polygonal(shapely.intersection(shape, other))
-        except GEOSException:
-            continue
-        if shape.is_empty:
+    areas = tuple(_ordered(possible))
+    shape = areas[0].shape
+    for count in range(2, len(areas) + 1):
+        if (shape := _common(areas[:count])).is_empty:
             break
     return shape
+
+
+@lru_cache(512)
+def _common(areas: tuple[Area, ...]) -> BaseGeometry:
+    """Accounts that leave out different witnesses share their first steps."""
+    shape = _common(areas[:-1]) if len(areas) > 2 else areas[0].shape
+    try:
+        return polygonal(shapely.intersection(shape, areas[-1].shape))
+    except GEOSException:
+        return shape
 
 
 def polygonal(shape: BaseGeometry) -> BaseGeometry:

@@ -9,10 +9,12 @@ import numpy as np
 import shapely
 
 from peerwatch.errors import InputError
-from peerwatch.geometry.figures import MAX_COORDINATE
+from peerwatch.geometry.figures import MAX_COORDINATE, as_wkb
 from peerwatch.maps.lanes import EDGE, Lane, Lanelet, Points, chains, lanes_of
 
 VERGE = 0.25  # metres; surveyed lanes leave cracks between them, and a vehicle in one is still on the road
+ASKEW = math.pi / 3  # a vehicle at more of an angle to a lane is crossing it, not driving in it
+LARGEST_DRAWING = 4 << 20  # bytes
 _MOST_ABREAST = 100
 
 
@@ -33,6 +35,15 @@ class Place(NamedTuple):
     outside: float
     """How far the point is outside the lane's edges; negative within them."""
     heading: float
+
+
+def lane_change(was: Place, now: Place) -> int:
+    """+1 for a move to the left, −1 for one to the right, and 0 for neither."""
+    if was.section.lane is now.section.lane:
+        return 0
+    sides = [side for side, lane in was.section.beside.items() if lane is now.section.lane]
+    sides += [-side for side, lane in now.section.beside.items() if lane is was.section.lane]
+    return (1 if sides[0] > 0 else -1) if sides else 0
 
 
 class Road:
@@ -74,6 +85,16 @@ class Road:
         """From the recording's frame to the road's."""
         cos, sin = math.cos(self.angle), math.sin(self.angle)
         return np.asarray((points - self._origin) @ np.array(((cos, -sin), (sin, cos))))
+
+    def outward(self, points: Points) -> Points:
+        """From the road's frame to the recording's."""
+        cos, sin = math.cos(self.angle), math.sin(self.angle)
+        return np.asarray(points @ np.array(((cos, sin), (-sin, cos))) + self._origin)
+
+    def outlines(self) -> tuple[bytes, ...]:
+        """The lanes as WKB polygons in the recording's frame, as many as fit in a message."""
+        room, rings = LARGEST_DRAWING, (np.array(lane.ring(0.0, lane.length)) for lane in self.lanes)
+        return tuple(as_wkb(self.outward(ring).tolist()) for ring in rings if (room := room - 16 * len(ring) - 40) > 0)
 
     def locate(self, points: Points) -> list[list[Place]]:
         """For each point, its place in every lane that it is in or just beside."""

@@ -6,8 +6,8 @@ from pydantic import Field
 
 from peerwatch.detection.certificate import MAX_TOLERATE, Certificate, Key, Keyring
 from peerwatch.detection.evidence import Verdict
-from peerwatch.detection.monitor import Charge, Judgement, Narrowing, Round
-from peerwatch.detection.testimony import Signed
+from peerwatch.detection.monitor import Charge, Disagreement, Judgement, Narrowing, Round
+from peerwatch.detection.testimony import PackedTimer, Signed, Vector
 from peerwatch.model.regions import Lanes
 from peerwatch.model.state import Margins, Senses, State
 from peerwatch.model.vocabulary import Vocabulary
@@ -19,6 +19,7 @@ AUDIT = "audit"  # stands for the run's name in the recording of one
 PublicKey = Annotated[bytes, Field(min_length=32, max_length=32)]
 Identity = tuple[str, int]
 """A robot's id, and the period in which it joined."""
+Cause = Annotated[str, Field(pattern="^[a-z ]{1,30}$")]
 Word = Annotated[str, Field(max_length=100)]
 
 
@@ -53,6 +54,21 @@ class Refusal(Message):
     reason: str
 
 
+class Premises(Packed):
+    """What a viewer needs to know of a site."""
+
+    sitting: str
+    """Differs each time that the clerk starts."""
+    walls: tuple[bytes, ...] = ()
+    areas: tuple[tuple[str, bytes], ...] = ()
+    """Each kind with its outline. Shapes are WKB."""
+    posts: tuple[RobotId, ...] = ()
+    rules: tuple[tuple[Vector, Vector, float, float], ...] = ()
+    """For each: the regions that its event needs occupied and empty, the seconds that it spans, and its share."""
+    own_places: Vector = 0
+    """The regions that are where a robot says that it is."""
+
+
 class Settings(Packed):
     """What holds for the whole run."""
 
@@ -74,6 +90,7 @@ class Settings(Packed):
     """The least and greatest x, and the same for y."""
     road: tuple[bytes, ...] = ()
     """For drawing a road that is not straight: a WKB polygon for each lane."""
+    site: Premises | None = None
 
 
 class Member(Packed):
@@ -84,6 +101,8 @@ class Member(Packed):
     parameters: dict[str, Value]
     senses: Senses
     lost: bool = False
+    signed: Count | None = None
+    """On a site, the last tick that the clerk knows it to have signed."""
 
 
 class Roster(Message):
@@ -136,6 +155,37 @@ class Motion(Message):
     state: State
 
 
+class Claim(Message):
+    """On a site: a robot's signed pose at a tick, which it tells everybody before they testify."""
+
+    robot: RobotId
+    period: Count
+    key: PublicKey
+    since: Count
+    """The first tick that it signed with this key."""
+    stated: Signed
+    """Its body is a PoseStatement."""
+    faults: dict[Cause, Annotated[str, Field(max_length=300)]] = Field({}, max_length=8)
+    """How its own observations have broken the bounds since the tick before, by cause."""
+    dropped: dict[Cause, Count] = Field({}, max_length=20)
+    """The observations that it has left out since then."""
+
+
+class Sensed(Message):
+    """On a site: what a robot's evidence at a tick was made from, for viewers."""
+
+    robot: RobotId
+    period: Count
+    origin: tuple[float, float, float]
+    """The sensor's place, and the direction of its first beam."""
+    step: float = 0.0
+    ranges: bytes = Field(b"", max_length=2048)
+    """Little-endian 16-bit centimetres; 0 says nothing."""
+    sees: float = 0.0
+    detections: tuple[tuple[float, float, float, float, float], ...] = Field((), max_length=256)
+    """Each x, y, heading, length and width; 0 where it is not known."""
+
+
 class Link(Message):
     """One round's message on one edge: testimonies about `period` that the receiver may lack."""
 
@@ -155,8 +205,19 @@ class Verdicts(Message):
     charges: tuple[Charge, ...] = ()
     narrowings: tuple[Narrowing, ...] = ()
     lies: tuple[tuple[Signed, Signed], ...] = Field((), max_length=MAX_TOLERATE)
-    dropped: dict[Annotated[str, Field(pattern="^[a-z ]{1,30}$")], Count] = Field({}, max_length=20)
+    dropped: dict[Cause, Count] = Field({}, max_length=20)
     """What it has dropped since its last Verdicts, by cause."""
+    disputes: tuple[Disagreement, ...] = ()
+    timers: tuple[PackedTimer, ...] = ()
+    """Under a rulebook, where its timers now stand."""
+
+
+class Standing(Message):
+    """On a site: the convictions that a robot holds, for a clerk that has been away."""
+
+    robot: RobotId
+    charges: tuple[tuple[Count, Charge], ...] = Field(max_length=256)
+    """Each with the period in which it was first made."""
 
 
 class Actual(Packed):
@@ -196,12 +257,16 @@ class Finding(Packed):
     witnesses: tuple[RobotId, ...] = ()
     lost: bool = False
     """The robot was lost by then, so this is a fault and not an intrusion."""
+    rule: str | None = None
+    """Under a rulebook, the rule that was broken."""
+    on_stated_pose: bool = False
+    """The robot has a fault or a false position, so this rests on where it said that it was."""
 
 
 class Alert(Message, Finding):
     """A new finding. The kind `certificate` brings a proof that came later than its conviction."""
 
-    kind: Literal["convicted", "certificate", "liar", "lost"]
+    kind: Literal["convicted", "certificate", "liar", "lost", "fault"]
     certificate: Certificate | None = None
     proof: tuple[Signed, Signed] | None = None
 
@@ -213,6 +278,51 @@ class Incident(Packed):
     ids: tuple[RobotId, ...]
     region: str | None = None
     """In a conflict, the region in which the first robot needs an occupant."""
+
+
+class Breach(Packed):
+    """A row of violations.csv, with its reason. Times are in seconds."""
+
+    rule: str
+    id: str
+    start: float
+    end: float
+    witnesses: tuple[str, ...]
+    reason: str
+    on_stated_pose: bool = False
+
+
+class Fault(Packed):
+    """The first time that a robot's own statements broke the site's bounds in one way, or that it fell silent."""
+
+    id: RobotId
+    period: Count
+    time: float
+    cause: str
+    reason: str
+    ticks: Count = 1
+    """At how many it has done so."""
+
+
+class Dispute(Packed):
+    """Witnesses saw somebody in a robot's region, which others saw empty."""
+
+    id: RobotId
+    period: Count
+    region: str
+    start: float
+    end: float
+    seen_by: tuple[RobotId, ...]
+    cleared_by: tuple[RobotId, ...]
+    reason: str
+
+
+class Judged(Packed):
+    """The share of a robot's ticks that could be judged, and how many of the rest had each cause."""
+
+    share: float
+    ticks: Count
+    causes: dict[str, Count]
 
 
 class Report(Message):
@@ -227,3 +337,9 @@ class Report(Message):
     lost: tuple[Finding, ...] = ()
     verdicts: dict[Verdict, Count] = {}
     dropped: dict[str, Count] = {}
+    violations: tuple[Breach, ...] = ()
+    """This and the rest are a site's; an audit has this one too."""
+    disputes: tuple[Dispute, ...] = ()
+    faults: tuple[Fault, ...] = ()
+    judged: dict[RobotId, Judged] = {}
+    notices: tuple[str, ...] = ()

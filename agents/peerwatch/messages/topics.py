@@ -6,12 +6,14 @@ from typing import Literal, NamedTuple
 from peerwatch.errors import BadMessage
 from peerwatch.messages import models
 from peerwatch.messages.models import Message
+from peerwatch.messages.observation import Observation, observation_from
 from peerwatch.wire import MAX_PAYLOAD, unpack
 
 ROOT = "peerwatch"
 MAX_BROADCAST = 16 << 20  # for what the world and the clerk write, which grows with the fleet
 
 Role = Literal["robot", "world", "clerk", "observer"]
+Kind = Literal["simulation", "site"]
 
 
 class Topic(NamedTuple):
@@ -22,6 +24,8 @@ class Topic(NamedTuple):
     writer: Role
     readers: Mapping[Role, str]
     """Who reads it besides the observer, who reads all. For a robot: the field that must be its own id, if any."""
+    only: Kind | None = None
+    """The one kind of fleet that uses it, if not both do."""
 
     @property
     def kind(self) -> str:
@@ -33,12 +37,16 @@ class Topic(NamedTuple):
 
 
 TOPICS = (
-    Topic("join/{robot}", models.Join, "robot", {"world": ""}),
-    Topic("leave/{robot}", models.Leave, "robot", {"world": ""}),
-    Topic("refusal/world/{robot}", models.Refusal, "world", {"robot": "robot"}),
+    Topic("join/{robot}", models.Join, "robot", {"world": ""}, "simulation"),
+    Topic("leave/{robot}", models.Leave, "robot", {"world": ""}, "simulation"),
+    Topic("refusal/world/{robot}", models.Refusal, "world", {"robot": "robot"}, "simulation"),
     Topic("roster/world", models.Roster, "world", {"robot": "", "world": "", "clerk": ""}),
-    Topic("view/world/{robot}", models.View, "world", {"robot": "robot"}),
-    Topic("motion/{robot}", models.Motion, "robot", {"world": ""}),
+    Topic("view/world/{robot}", models.View, "world", {"robot": "robot"}, "simulation"),
+    Topic("motion/{robot}", models.Motion, "robot", {"world": ""}, "simulation"),
+    Topic("observation/{robot}", Observation, "robot", {"robot": "robot"}, "site"),
+    Topic("pose/{robot}", models.Claim, "robot", {"robot": "", "clerk": ""}, "site"),
+    Topic("sensed/{robot}", models.Sensed, "robot", {"clerk": ""}, "site"),
+    Topic("standing/{robot}", models.Standing, "robot", {"clerk": ""}, "site"),
     Topic("link/{sender}/{receiver}", models.Link, "robot", {"robot": "receiver", "clerk": ""}),
     Topic("verdicts/{robot}", models.Verdicts, "robot", {"clerk": ""}),
     Topic("truth/world", models.Truth, "world", {}),
@@ -71,11 +79,12 @@ def writable(role: Role, robot: str = "") -> list[str]:
     return [topic.filter(**own) for topic in TOPICS if topic.writer == role]
 
 
-def readable(role: Role, robot: str = "") -> list[str]:
-    """The filters that a role may subscribe to."""
+def readable(role: Role, robot: str = "", kind: Kind | None = None) -> list[str]:
+    """The filters that a role may subscribe to: in one kind of fleet, or else in any."""
     if role == "observer":
         return ["#"]
-    return [topic.filter(**{topic.readers[role]: robot}) for topic in TOPICS if role in topic.readers]
+    used = [topic for topic in TOPICS if role in topic.readers and (kind is None or topic.only in (None, kind))]
+    return [topic.filter(**{topic.readers[role]: robot}) for topic in used]
 
 
 def decode(topic: str, payload: bytes) -> Message:
@@ -86,7 +95,8 @@ def decode(topic: str, payload: bytes) -> Message:
     entry = BY_KIND.get(topic.partition("/")[0])
     if entry is None:
         raise BadMessage("unknown topic")
-    message = unpack(entry.model, payload, MAX_PAYLOAD if entry.writer == "robot" else MAX_BROADCAST)
+    limit = MAX_PAYLOAD if entry.writer == "robot" else MAX_BROADCAST
+    message = observation_from(payload) if entry.model is Observation else unpack(entry.model, payload, limit)
     if topic_of(message) != topic:
         raise BadMessage("wrong topic")
     return message

@@ -1,7 +1,10 @@
 """The shapes that a protocol declares regions with (the paper's topologies η), relative to the robot."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
+
+from shapely import Polygon
 
 from peerwatch.geometry.figures import Block, Figure, Slab, Wedge
 from peerwatch.geometry.interval import span
@@ -91,7 +94,22 @@ class Rectangle(NamedTuple):
         )
 
 
+class Outline(NamedTuple):
+    """A polygon that turns with the robot, for a rule's zone. Each corner is metres ahead, and metres to the left."""
+
+    corners: Sequence[tuple[float, float]]
+
+    def place(self, state: State) -> Polygon:
+        cos, sin = math.cos(state.heading), math.sin(state.heading)
+        return Polygon([(state.x + a * cos - b * sin, state.y + a * sin + b * cos) for a, b in self.corners])
+
+
+class Itself(NamedTuple):
+    """A rule's zone: the place where the robot says that it is. It is empty when witnesses see that it is not there."""
+
+
 Shape = Strip | Sector | Rectangle
+ZoneShape = Shape | Outline | Itself
 
 
 def lanes_within(lanes: Lanes | None, y: float, noise: Margins) -> range:

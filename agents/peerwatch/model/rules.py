@@ -1,4 +1,4 @@
-"""Rules that bound behaviour, for drivers who follow no control law. `peerwatch audit` judges recordings by them."""
+"""Rules that bound behaviour, for drivers who follow no control law. `monitor` and `audit` judge by them."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
@@ -7,7 +7,7 @@ from typing import Generic, NamedTuple, TypeVar
 from peerwatch.errors import InputError
 from peerwatch.model.automaton import Event, parse_event
 from peerwatch.model.protocol import Parameters
-from peerwatch.model.regions import Strip
+from peerwatch.model.regions import ZoneShape
 from peerwatch.model.vectors import MAX_REGIONS
 
 MAX_RULES = 32
@@ -16,7 +16,10 @@ P = TypeVar("P", bound=Parameters)
 
 
 class Vehicle(NamedTuple):
-    """What a rulebook's functions know of a vehicle at one sample. Where it is on the map is not part of that."""
+    """What a rulebook's functions know of a vehicle or robot at one tick.
+
+    Where measurements have errors, a number is the range that it may lie in, and a rule must be broken for all of it.
+    """
 
     speed: float
     length: float
@@ -27,13 +30,20 @@ class Vehicle(NamedTuple):
     """Infinite where none is known."""
     lane_change: int = 0
     """+1 or −1 if it has moved left or right since the sample before. Only conditions get it; elsewhere it is 0."""
+    areas: frozenset[str] = frozenset()
+    """The kinds of the map's areas that hold its centre."""
+    moved: float = 0.0
+    """Metres in a straight line from where it was `before`. Only the `after` of a change has this and the next two."""
+    elapsed: float = 0.0
+    allowed: float = 0.0
+    """Metres that it may cover in that time, at the highest speed limit that it met."""
 
 
 @dataclass(frozen=True)
 class Zone(Generic[P]):
-    """A rulebook's region: a stretch of a lane. `where` ends the phrase "a vehicle …", and may name `{parameters}`."""
+    """A rulebook's region. `where` ends the phrase "somebody …", and may name `{parameters}`."""
 
-    shape: Callable[[Vehicle, P], Strip]
+    shape: Callable[[Vehicle, P], ZoneShape]
     where: str = ""
 
 
@@ -43,7 +53,8 @@ class Rule(Generic[P]):
 
     With no timer, one sample is enough. With `more_than` or `at_least`, the event must hold at every sample for that
     many seconds. With `within` and `change`, it must hold from one sample to a later one, at most that many seconds
-    apart, of which `change(before, after, parameters)` is true.
+    apart, of which `change(before, after, parameters)` is true; with `at_least` as well, they are at least that far
+    apart. With `share`, the event need only hold at that share of the samples.
     """
 
     when: str
@@ -56,12 +67,15 @@ class Rule(Generic[P]):
     in_one_lane: bool = False
     """A change of lane starts the timer again."""
     needs_limit: bool = False
-    """The rule is skipped, with a notice, on a road with no known speed limit."""
+    """The rule is skipped, with a notice, where no speed limit is known."""
+    share: Callable[[P], float] | None = None
 
     def __post_init__(self) -> None:
         timers = [timer for timer in (self.more_than, self.at_least, self.within) if timer is not None]
-        if len(timers) > 1:
-            raise InputError("a rule has at most one of more_than, at_least and within")
+        if len(timers) > 1 and self.more_than is not None:
+            raise InputError("a rule with more_than has neither at_least nor within")
+        if self.share is not None and not (timers and callable(self.share)):
+            raise InputError("a rule's share needs a timer, and is a function such as `lambda p: 0.8`")
         if not all(map(callable, timers)):
             raise InputError("a rule's timer is a function of the parameters, such as `lambda p: 2.0`")
         if self.change is not None and not callable(self.change):
@@ -79,6 +93,7 @@ class Rulebook(Generic[P]):
     rules: Mapping[str, Rule[P]]
     regions: Mapping[str, Zone[P]] = field(default_factory=dict)
     conditions: Mapping[str, Callable[[Vehicle, P], bool]] = field(default_factory=dict)
+    noun: str = "vehicle"
     events: Mapping[str, Event] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -107,6 +122,6 @@ class Rulebook(Generic[P]):
             raise InputError("a rulebook's regions are each Zone(lambda me, p: Strip(...))")
         if not all(map(callable, self.conditions.values())):
             raise InputError("a rulebook's conditions are functions")
-        words = [self.name, *self.rules, *self.regions, *self.conditions, *(zone.where for zone in zones)]
+        words = [self.name, self.noun, *self.rules, *self.regions, *self.conditions, *(zone.where for zone in zones)]
         if not all(isinstance(text, str) for text in [*words, *(text for r in rules for text in (r.when, r.did))]):
             raise InputError("a rulebook's names, events and words are text")

@@ -31,7 +31,7 @@ class Vocabulary(Packed):
     def breach(self, rule: int, occupied: int, empty: int) -> str:
         """Under a rulebook, whose rules stand for the modes: "lost 3 m/s within 1 s with nobody ahead of it"."""
         did, places = list(self.modes.values())[rule], list(enumerate(self.regions.values()))
-        facts = [f"a {self.noun} {where}" for bit, where in places if occupied >> bit & 1]
+        facts = [f"somebody {where}" for bit, where in places if occupied >> bit & 1]
         facts += [f"nobody {where}" for bit, where in places if empty >> bit & 1]
         return f"{did} with {listed(facts)}" if facts else did
 

@@ -47,7 +47,7 @@ class Connection:
         """The robots that it goes on listening to while it shuns one that floods."""
         self.inbox = Inbox()
         self._address, self._prefix = access.login(role, robot), topics.prefix(access.fleet)
-        self._flood_filter = FloodFilter(filters or topics.readable(role, robot))
+        self._flood_filter = FloodFilter(filters or topics.readable(role, robot, "simulation"))
         self._filters: frozenset[str] = frozenset()
         self._acknowledged = asyncio.Event()
         self._tls, self._ring = self._address.tls_context(), ring

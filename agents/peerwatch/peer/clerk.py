@@ -118,7 +118,9 @@ class Clerk:
         self, identity: Identity, period: int, offered: Sequence[Certificate]
     ) -> tuple[Certificate | None, Reason | None]:
         """The first valid one for a robot that has none yet, with the reason that it gives."""
-        for certificate in offered if self._settings.tolerate and identity not in self._certified else ():
+        for certificate in (
+            offered if (self._settings.tolerate or self._settings.site) and identity not in self._certified else ()
+        ):
             try:
                 if (certificate.target, certificate.period) != (identity[0], period):
                     raise Unproven("it is about something else")

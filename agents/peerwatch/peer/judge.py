@@ -25,15 +25,17 @@ class Judge:
         """Names the liars, has the monitor weigh the evidence without them, and backs its charges with proofs."""
         lies = self._new_lies(agreed.history[-1], members) if agreed.tolerate else []
         agreed.liars = {name for name, since in self._liars if name in members and members[name].since == since}
-        judgements, charges, narrowings = self._monitor.conclude(agreed)
+        judgements, charges, narrowings, disputes = self._monitor.conclude(agreed)
         backed = [
             found for charge in charges if (found := charge if charge.span else self._new(charge, agreed, members))
         ]
         fields = {"v": 1, "robot": agreed.judge, "period": agreed.period, "judgements": tuple(judgements)}
         proofs = {"charges": tuple(backed), "narrowings": tuple(narrowings), "lies": tuple(lies)}
-        verdicts = assemble(Verdicts, {**fields, **proofs, "dropped": dict(self._dropped)})
+        timers = tuple(self._monitor.handover(agreed.period + 1))
+        rest = {"dropped": dict(self._dropped), "disputes": tuple(disputes), "timers": timers}
+        verdicts = assemble(Verdicts, {**fields, **proofs, **rest})
         self._dropped.clear()
-        return _within_limit(verdicts) if (agreed.tolerate and backed) or lies or len(narrowings) > 8 else verdicts
+        return within_limit(verdicts) if (agreed.tolerate and backed) or lies or len(narrowings) > 8 else verdicts
 
     def _new(self, charge: Charge, agreed: Agreed, members: Mapping[str, Member]) -> Charge | None:
         """The charge, if it is the first against its target or brings the first certificate."""
@@ -55,7 +57,7 @@ class Judge:
         return proofs[:MAX_TOLERATE]
 
 
-def _within_limit(verdicts: Verdicts) -> Verdicts:
+def within_limit(verdicts: Verdicts) -> Verdicts:
     """Sheds the bulky extras, so that outsized testimonies from a liar cannot get the verdicts themselves dropped."""
     bare = tuple(charge.model_copy(update={"certificate": None}) for charge in verdicts.charges)
     for shed in ({"narrowings": ()}, {"charges": bare}, {"lies": verdicts.lies[:1]}):

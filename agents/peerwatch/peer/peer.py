@@ -41,7 +41,8 @@ class Peer(Generic[S]):
         self.judging = agreement = self._open.pop(period)
         self._own, settings, neighbours = self._monitor.observe(scene), agreement.roster.settings, agreement.neighbours
         told = [] if settings.tolerate else [name for name in neighbours if agreement.reaches(name, 1)]
-        testimony = testify(settings.run, period, self.robot, self._own, self._key, told) if self._own else None
+        own, timers = self._own, self._monitor.handover(period)
+        testimony = testify(settings.run, period, self.robot, own, self._key, told, timers) if own or timers else None
         self._skipped.intersection_update(neighbours)
         return [*agreement.begin(testimony), *self.skip(absent)]
 

@@ -16,9 +16,10 @@ from shapely.geometry.base import BaseGeometry
 from peerwatch.explanation.frame import Frame, Sprite
 from peerwatch.explanation.overview import Ground
 from peerwatch.explanation.patches import Need, Patch
+from peerwatch.explanation.readings import Readings
 from peerwatch.explanation.reasoning import Step
 from peerwatch.explanation.visibility import Visibility
-from peerwatch.plots.palette import NEEDS, SIGNS, Palette
+from peerwatch.plots.palette import AREAS, NEEDS, SIGNS, Palette
 from peerwatch.textfiles import printable
 
 Window = tuple[float, float, float, float]
@@ -55,7 +56,11 @@ class Painter:
         axes.set_axis_off()
 
     def ground(self) -> None:
-        (left, bottom, right, top), palette, (lanes, road, (across, along)) = self._window, self._palette, self._ground
+        (left, bottom, right, top), palette, (lanes, road, (across, along), *_) = (
+            self._window,
+            self._palette,
+            self._ground,
+        )
         left, right = (max(left, across[0]), min(right, across[1])) if across else (left, right)
         for lane in road:
             self.shape(lane, facecolor=palette.road, edgecolor=palette.marking, linewidth=0.4)
@@ -68,6 +73,23 @@ class Painter:
         elif not road:
             bottom, top = (max(bottom, along[0]), min(top, along[1])) if along else (bottom, top)
             self.shape(shapely.box(left, bottom, right, top), facecolor=to_rgba(palette.road, 0.7), linewidth=0)
+
+        for kind, area in self._ground.areas:
+            colour = palette.of(AREAS.get(kind, "muted"))
+            self.shape(area, facecolor=to_rgba(colour, 0.1), edgecolor=to_rgba(colour, 0.5), linewidth=0.5)
+            if (area.bounds[2] - area.bounds[0]) * self._scale > 4.4 * len(kind):
+                self._text(kind, area.centroid.x, area.bounds[1] + 6 / self._scale, colour, 6, alpha=0.8)
+        for wall in self._ground.walls:
+            self.shape(wall, facecolor=to_rgba(palette.marking, 0.55), linewidth=0)
+
+    def readings(self, readings: Readings) -> None:
+        hits, strangers, colour = readings.hits, readings.strangers, self._palette.uncertain
+        self._axes.scatter(
+            hits[::2], hits[1::2], 0.8, self._palette.monitor, linewidths=0, zorder=self._next(), rasterized=True
+        )
+        self._plates += [(x, y, 1.6, 1.6) for x, y in strangers]  # so that no label covers one
+        xs, ys = [x for x, _ in strangers], [y for _, y in strangers]
+        self._axes.scatter(xs, ys, 22, "none", marker="D", edgecolors=colour, linewidths=1.1, zorder=self._next())
 
     def visibility(self, visibility: Visibility) -> None:
         blue = self._palette.monitor
@@ -136,8 +158,12 @@ class Painter:
 
     def robot(self, robot: Sprite, ring: str | None, colour: str, alpha: float = 1.0, labelled: bool = True) -> None:
         (x, y, heading), (length, width), palette, unit = robot.pose, robot.size, self._palette, 1 / self._scale
+        length, width = (length, width) if length else (5 * unit, 5 * unit)  # a post
         cos, sin = math.cos(heading), math.sin(heading)
-        body = affinity.affine_transform(_NOSE, [length * cos, -width * sin, length * sin, width * cos, x, y])
+        body: BaseGeometry = affinity.affine_transform(
+            _NOSE, [length * cos, -width * sin, length * sin, width * cos, x, y]
+        )
+        body = body if robot.size[0] else body.envelope
         self.shape(body, facecolor=palette.road, linewidth=0)  # links must not show through a faded one
         self.shape(body, facecolor=to_rgba(colour, alpha), linewidth=0)
         reach = self._radius(robot) if ring else (length * abs(sin) + width * abs(cos)) / 2

@@ -42,7 +42,7 @@ _SHADES = {  # on light, and on dark
     "secret": ("#b5278f", "#ff9be0"),
 }
 LIGHT, DARK = (Palette(**{name: shades[dark] for name, shades in _SHADES.items()}) for dark in (0, 1))
-_COLOURS = dict.fromkeys(("convicted", "somebody", "vacant", "taken"), "uncooperative")
+_COLOURS = dict.fromkeys(("convicted", "somebody", "vacant", "taken", "absent"), "uncooperative")
 _COLOURS |= dict.fromkeys(("fault", "lost", "either"), "uncertain") | {"nobody": "cooperative", "excluded": "muted"}
 SIGNS = {"cooperative": "✓", "uncertain": "?", "uncooperative": "✕"}
 NEEDS: dict[Need, tuple[str, str]] = {
@@ -51,6 +51,8 @@ NEEDS: dict[Need, tuple[str, str]] = {
     "either": ("hidden, and it matters", "||||"),
     "excluded": ("ruled out by another's motion", "/////"),
     "vacant": ("needs somebody, but seen empty", ""),
+    "absent": ("claims to be here, but is not", ""),
     "taken": ("must be empty, but is not", ""),
 }
 """Words and hatching."""
+AREAS = {"keep-out": "uncooperative", "slow": "uncertain", "station": "cooperative"}

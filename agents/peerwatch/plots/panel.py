@@ -45,6 +45,8 @@ class Panel:
         for steps, alpha in stages:
             for step in steps.values():
                 painter.lent(step, alpha)
+        if frame.readings:
+            painter.readings(frame.readings)
         painter.regions(frame.regions)
         self._links(painter, palette)
         for steps, alpha in stages:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from peerwatch.errors import InputError, suggest
 from peerwatch.explanation.frame import Frame, Frames
-from peerwatch.explanation.overview import Ground
+from peerwatch.explanation.overview import Ground, origin
 from peerwatch.explanation.period import Source
 from peerwatch.explanation.reasoning import central
 from peerwatch.explanation.wording import as_sentence
@@ -37,6 +37,7 @@ class RunPlots:
         self.frames, self.palette, self._truth = Frames(source), palette, truth
         self.settings = self.frames.roster().settings
         self.ground = Ground.of(self.settings)
+        self._origin = origin(source, self.settings)
         self.on_road = bool(self.ground.lanes or self.ground.road)
 
     def frame(self, choice: Choice, needs_target: bool = False) -> Frame:
@@ -48,8 +49,9 @@ class RunPlots:
         if period is None:
             convicted = [a.period for a in timeline.alerts if a.kind == "convicted" and target in (None, a.id)]
             period = max((found for found in convicted if found in periods), default=periods[0])
+        period += self._origin if choice.period is not None and period not in periods else 0
         if period not in periods:
-            raise InputError(f"there is no period {period}; the run has {periods[0]} to {periods[-1]}")
+            raise InputError(f"there is no period {choice.period}; the run has {periods[0]} to {periods[-1]}")
         if choice.round is not None and choice.round > self.settings.rounds:
             raise InputError(f"there is no round {choice.round}; the run has 0 to {self.settings.rounds}")
         present = sorted(self.frames.recorded(period).robots, key=natural)
@@ -119,11 +121,14 @@ class RunPlots:
             target, alerts = naming([frame.target]), self.frames.recorded(frame.period).alerts()
             found = [alert for alert in alerts if alert.id == frame.target and alert.kind == "convicted"]
             if step := panel.step:
-                title, reason = f"{monitor} finds {target} {step.verdict} {when}", step.reason
+                title, reason = f"{monitor} finds {target} {step.verdict} {when}", f"{step.reason} {step.ticks}".strip()
             elif monitor:
                 title = f"{monitor} gave no verdict on {target}"
             elif found:
-                title, reason = f"{target}, convicted in period {found[-1].period}", as_sentence(found[-1].reason)
+                title, reason = (
+                    f"{target}, convicted in period {found[-1].period - self._origin}",
+                    as_sentence(found[-1].reason),
+                )
             else:
                 title = f"nobody judged {target}"
         elif monitor:
@@ -132,7 +137,7 @@ class RunPlots:
         return Caption(title, reason, self._when(frame))
 
     def _when(self, frame: Frame) -> str:
-        return f"period {frame.period} · {frame.period * self.settings.period:.2f} s"
+        return f"period {frame.period - self._origin} · {(frame.period - self._origin) * self.settings.period:.2f} s"
 
     def _strips(self, panel: Panel) -> list[Panel]:
         """A long road is cut into stretches, one under the other."""

@@ -134,6 +134,12 @@ class Sheet:
         if any(panel.frame.regions for panel in panels):
             keys["the target's regions"] = Patch(facecolor="none", edgecolor=palette.region, linestyle=(0, (3, 2)))
         keys |= {words: Patch(**patch_style(need, palette)) for need, (words, _) in NEEDS.items() if need in needs}
+        for readings in (panel.frame.readings for panel in panels if panel.frame.readings and not panel.brief):
+            if readings.hits:
+                keys["where a beam ended"] = Line2D([], [], linestyle="", marker=".", ms=3, color=palette.monitor)
+            if readings.strangers:
+                look = {"mec": palette.uncertain, "mfc": "none", "ms": 5}
+                keys["detected, and claimed by nobody"] = Line2D([], [], linestyle="", marker="D", **look)
         if any(panel.frame.links and not panel.brief for panel in panels):
             keys["radio link"] = Line2D([], [], color=palette.muted, linewidth=0.9)
             if any(witness.contradicts for step in steps for witness in step.witnesses):

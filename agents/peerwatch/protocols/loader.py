@@ -18,7 +18,7 @@ from peerwatch.model.rules import Rulebook
 from peerwatch.textfiles import read_text
 
 ENTRY_POINTS = "peerwatch.protocols"
-BUILT_IN = ("highway", "warehouse", "road-rules")
+BUILT_IN = ("highway", "warehouse", "road-rules", "floor-rules")
 _MAX_SOURCE = 1 << 20
 _user_files: set[str] = set()
 
@@ -33,7 +33,8 @@ def load_protocol(name: str, folder: Path = Path()) -> Protocol[Any]:
     """One that robots can drive by."""
     if isinstance(found := load_declaration(name, folder), Rulebook):
         raise InputError(
-            f"{name}: has rules but no control laws, so nobody can drive by it; it is for `peerwatch audit`"
+            f"{name}: has rules but no control laws, so nobody can drive by it; "
+            "it is for `peerwatch audit` and `monitor`"
         )
     return found
 

@@ -18,6 +18,7 @@ MAX_LINE = 1 << 16
 MAX_BLANK_LINES = 100_000
 MAX_DEPTH = 32
 MAX_TAG = 1 << 22  # characters in a tag, or from one to the next
+AS_LEGACY = __name__  # an error handler
 _CHUNK = 1 << 16
 _ARCHIVES = {b"PK\x03\x04": "a zip archive or a workbook", b"BZh9": "a bzip2 archive", b"\xfd7zX": "an xz archive"}
 _CUT_SHORT = {
@@ -32,7 +33,7 @@ def _as_legacy(error: UnicodeError) -> tuple[str, int]:
     return error.object[error.start : error.end].decode(LEGACY, "backslashreplace"), error.end
 
 
-codecs.register_error(__name__, _as_legacy)
+codecs.register_error(AS_LEGACY, _as_legacy)
 
 
 @contextmanager
@@ -48,7 +49,7 @@ def text_of(path: Path) -> Iterator[TextIO]:
             data.seek(0)
             if (encoding := detect_encoding(head)) == LEGACY:
                 encoding = _declared(head) or "utf-8"
-            errors = "strict" if encoding.startswith(("utf-16", "utf-32")) else __name__
+            errors = "strict" if encoding.startswith(("utf-16", "utf-32")) else AS_LEGACY
             with io.TextIOWrapper(data, encoding, errors) as text:
                 yield text
     except EOFError:

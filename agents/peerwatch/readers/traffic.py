@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from peerwatch.errors import InputError
+from peerwatch.maps.floor import Floor
 from peerwatch.maps.lanes import Lanelet
 from peerwatch.maps.road import Road, Straight
 from peerwatch.model.state import turn_between
@@ -16,6 +17,7 @@ from peerwatch.readers import commonroad, plain, sumo
 from peerwatch.readers.streams import is_guessed, is_xml, root_of
 from peerwatch.readers.table import Table
 from peerwatch.readers.tracks import Coverage, Sample, Tracks
+from peerwatch.scenario.site import Site
 
 SAMPLE = "sample"
 SAMPLE_FOLDER = Path(__file__).parent / "sample"
@@ -33,14 +35,17 @@ class Hints(NamedTuple):
     complete: bool = False
     size: tuple[float, float] = (4.5, 1.8)
     """The length and width of a vehicle whose own are not given."""
+    site: Site | None = None
+    needs_road: bool = True
 
 
 class Traffic(NamedTuple):
     name: str
     tracks: Tracks
-    road: Road
+    road: Road | None
     coverage: Coverage
     notices: list[str]
+    floor: Floor
 
 
 class _Contents(NamedTuple):
@@ -65,15 +70,18 @@ def open_traffic(path: Path, hints: Hints) -> Iterator[Traffic]:
         if keeps_left:
             notices.append("the network is for driving on the left, so read 'left' for 'right'")
     with closing(Tracks(contents.samples, str(path))) as tracks:
-        if lanelets is None:
+        road, floor = (
+            (hints.site.road, hints.site.floor) if hints.site else (None, Floor(limit=hints.speed_limit or math.inf))
+        )
+        if lanelets is None and road is None and (hints.needs_road or hints.straight):
             straight = hints.straight or Straight()
             start, end = tracks.extent(*straight[:3])
             lanelets = straight.lanelets(start, max(end, start + 1))
             if not hints.straight:
                 notices.append("the road is taken to be 3 lanes of 3.5 m along +x, with its right edge at y = 0")
-        if hints.speed_limit:
+        if lanelets and hints.speed_limit:
             lanelets = [lanelet._replace(limit=hints.speed_limit) for lanelet in lanelets]
-        road = Road(lanelets, str(hints.net or path))
+        road = road if lanelets is None else Road(lanelets, str(hints.net or path))
         if contents.sizes and contents.sizes.assumed:
             notices.append(
                 "vehicles are taken to be {:g} by {:g} m, unless --routes gives their type's size".format(*hints.size)
@@ -82,8 +90,8 @@ def open_traffic(path: Path, hints: Hints) -> Iterator[Traffic]:
             notices.append("the file is not Unicode, and is read as Windows-1252; if ids look wrong, save it as UTF-8")
         if tracks.gap_count > tracks.count / 2:
             notices.append("most vehicles miss most samples, so little can be proved")
-        notices += _misfits(path, tracks, road)
-        yield Traffic(name, tracks, road, "complete" if hints.complete else contents.coverage, notices)
+        notices += _misfits(path, tracks, road) if road else []
+        yield Traffic(name, tracks, road, "complete" if hints.complete else contents.coverage, notices, floor)
 
 
 def _contents(path: Path, hints: Hints) -> _Contents:
@@ -102,7 +110,7 @@ def _contents(path: Path, hints: Hints) -> _Contents:
         _refuse(path, "a plain CSV", hints, routes="--routes")
         return _Contents(columns.samples(table), "complete" if table.header == plain.TRACE else "tracked")
     _refuse(path, "SUMO's output", hints, columns="--columns", units="--units")
-    if not hints.net and not hints.straight:
+    if not hints.net and not hints.straight and not hints.site:
         raise InputError(f"{path}: is SUMO's output, which does not hold its road; give the .net.xml file with --net")
     sizes = sumo.Sizes(hints.routes, hints.size)
     return _Contents(sumo.from_table(table, sizes) if table else sumo.from_xml(path, sizes), "complete", sizes=sizes)

@@ -10,6 +10,7 @@ import struct
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
 from typing import Any, BinaryIO, NamedTuple, TypeVar
 
 import zstandard
@@ -51,7 +52,8 @@ class Writer:
     def __init__(self, path: Path, name: str, metadata: Mapping[str, str]) -> None:
         self._file = path.open("wb")
         self._compressor = zstandard.ZstdCompressor(level=-1, write_checksum=True)
-        self._channels, self._chunks = bytearray(), bytearray()  # as the summary repeats them
+        self._channels = bytearray()  # as the summary repeats them; and so the chunks, which grow for ever
+        self._chunks = SpooledTemporaryFile(1 << 20)  # noqa: SIM115
         self._described = 0  # how much of `_channels` is in the file
         self.channels = self._chunk_count = self._first = self._last = 0
         self._counts: Counter[int] = Counter()
@@ -76,19 +78,20 @@ class Writer:
         about |= {"message_start_time": start, "message_end_time": end}
         chunk = _encoded(records.Chunk(data=data, uncompressed_crc=0, **about))  # zstd has a checksum of its own
         about |= {"chunk_length": len(chunk), "chunk_start_offset": self._end + len(news), "compressed_size": len(data)}
-        self._chunks += _encoded(records.ChunkIndex(message_index_length=0, message_index_offsets={}, **about))
+        self._chunks.write(_encoded(records.ChunkIndex(message_index_length=0, message_index_offsets={}, **about)))
         self._counts.update(channels)
         self._first, self._last = self._first if self._chunk_count else start, end
         self._chunk_count += 1
         self._append(news + chunk + RECORD.pack(DIGEST, len(digest)) + digest, _NO_SUMMARY)
 
     def close(self) -> None:
-        with self._file:
+        with self._file, self._chunks:
+            self._chunks.seek(0)
             counts = {"channel_count": self.channels, "chunk_count": self._chunk_count, "metadata_count": 1}
             counts |= {"attachment_count": 0, "schema_count": 0, "message_count": self._counts.total()}
             counts |= {"message_start_time": self._first, "message_end_time": self._last}
             statistics = records.Statistics(channel_message_counts=dict(self._counts), **counts)
-            summary = self._channels + _encoded(statistics) + self._chunks + _encoded(self._about)
+            summary = self._channels + _encoded(statistics) + self._chunks.read() + _encoded(self._about)
             footer = records.Footer(summary_start=self._end + len(_DATA_END), summary_offset_start=0, summary_crc=0)
             self._append(_DATA_END, bytes(summary) + _encoded(footer) + MCAP0_MAGIC)
 

@@ -1,13 +1,18 @@
 """A results folder, written as the run goes so that a killed run leaves readable files."""
 
+import csv
 import json
+import re
+from collections.abc import Iterable
 from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 from peerwatch.detection.certificate import Keyring
 from peerwatch.errors import InputError, explained, writing_results
-from peerwatch.messages.models import Alert, Link, Message, Report, Roster, Truth, Verdicts
+from peerwatch.messages.models import Alert, Breach, Link, Message, Report, Roster, Truth, Verdicts
+from peerwatch.model.vocabulary import natural
+from peerwatch.peer.violations import Violation, seconds
 from peerwatch.results.recorder import Recorder
 from peerwatch.results.recording import FILE_NAME
 from peerwatch.scenario.scenario import Scenario
@@ -44,6 +49,32 @@ def write_report(folder: Path, report: Report, **more: object) -> None:
     write_json(folder / "report.json", {"format": FORMAT, **report.model_dump(mode="json", exclude={"v"}), **more})
 
 
+def write_certificate(folder: Path, alert: Alert) -> None:
+    """If it has one."""
+    if alert.certificate:
+        rule = f"-{re.sub(r'[^A-Za-z0-9_-]', '_', alert.rule)[:60]}" if alert.rule else ""
+        (folder / _CERTIFICATES).mkdir(exist_ok=True)
+        path = folder / _CERTIFICATES / f"{alert.id}{rule}-period-{alert.period}.json"
+        write_json(path, alert.certificate.model_dump(mode="json"))
+
+
+def write_violations(folder: Path, violations: Iterable[Violation | Breach], start: bool = False) -> None:
+    """Adds to violations.csv, or starts it."""
+    path, told = folder / "violations.csv", [(v, " ".join(sorted(v.witnesses, key=natural))) for v in violations]
+    rows = [(_text(v.rule), _text(v.id), seconds(v.start), seconds(v.end), _text(names)) for v, names in told]
+    with writing_results(folder), path.open("w" if start else "a", encoding="utf-8", newline="") as file:
+        file.write("rule,id,start,end,witnesses\n" * start)
+        for row in rows:
+            # Some spreadsheets split at semicolons too, which would let a formula start in mid-cell.
+            quoted = any(";" in cell for cell in row)
+            csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL if quoted else csv.QUOTE_MINIMAL).writerow(row)
+
+
+def _text(cell: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
 class Results(AbstractContextManager["Results"]):
     """A sink for a run's messages. The folder must have been through `prepare`."""
 
@@ -78,10 +109,8 @@ class Results(AbstractContextManager["Results"]):
             elif isinstance(message, Roster) and message.settings.tolerate:
                 self._keyring = message.keyring(self._keyring)
                 write_json(self._folder / "keys.json", self._keyring.model_dump(mode="json"))
-            elif isinstance(message, Alert) and message.certificate:
-                (self._folder / _CERTIFICATES).mkdir(exist_ok=True)
-                path = self._folder / _CERTIFICATES / f"{message.id}-period-{message.period}.json"
-                write_json(path, message.certificate.model_dump(mode="json"))
+            elif isinstance(message, Alert):
+                write_certificate(self._folder, message)
 
     def _write_period(self, truth: Truth) -> None:
         start = f"{truth.period},{round(truth.period * self._period, 9)}"

@@ -11,9 +11,9 @@ from mcap.opcode import Opcode
 
 from peerwatch.errors import RunError, explained
 from peerwatch.messages import topics
-from peerwatch.messages.models import Alert, Link, Message, Motion, Report, Roster, Truth, Verdicts, View
+from peerwatch.messages.models import Alert, Claim, Link, Message, Motion, Report, Roster, Sensed, Truth, Verdicts, View
 from peerwatch.results.container import MESSAGE, MESSAGE_FIELDS, Writer
-from peerwatch.results.recording import FORMAT, NAME, Digest, checksum
+from peerwatch.results.recording import FORMAT, NAME, SEQUENCE, Digest, checksum
 from peerwatch.results.timeline import Tally
 from peerwatch.wire import pack
 
@@ -21,14 +21,14 @@ MAX_CHANNELS = 65_000  # ids have 16 bits; later topics share one channel a kind
 
 _CHUNK, _LARGEST_CHUNK = 1 << 20, 16 << 20
 _FLUSH_AFTER = 0.2  # seconds
-_DATED = View, Motion, Verdicts, Truth
+_DATED = View, Motion, Claim, Sensed, Verdicts, Truth
 _MESSAGE = int(Opcode.MESSAGE)
 
 
 class Recorder(AbstractContextManager["Recorder"]):
     """A sink for a run's messages, which start with a Roster and go period by period. Raises RunError.
 
-    A View, Motion, Link, Verdicts or Truth is filed under its own period; any other under the one after the last Truth.
+    A message about a period is filed under that one; any other under the one after the last Truth.
     """
 
     def __init__(self, path: Path, fleet: str = "local", scenario: str = "") -> None:
@@ -49,11 +49,18 @@ class Recorder(AbstractContextManager["Recorder"]):
         if type(message) is Link:
             self._add_link(message)
         else:
+            if type(message) is Roster:
+                self._tick = round(message.settings.period * 1e9)
+                self._keep_time()
             period = message.period if isinstance(message, _DATED) else self._step
             self._add(self._channel(message), period, self._packer.pack(message))
             self._note(message)
         if self._size > _LARGEST_CHUNK:
             self.flush()
+
+    def skip_to(self, period: int) -> None:
+        """For a run whose periods do not count from 0. The Roster that follows holds from this one on."""
+        self._step = max(self._step, period)
 
     def flush(self) -> None:
         if not self._used and not self._digest["changes"]:
@@ -88,7 +95,7 @@ class Recorder(AbstractContextManager["Recorder"]):
         self._due = time.monotonic() + _FLUSH_AFTER
 
     def _add(self, channel: int, period: int, payload: bytes) -> None:
-        head = MESSAGE.pack(_MESSAGE, MESSAGE_FIELDS + len(payload), channel, period, self._now, self._now)
+        head = MESSAGE.pack(_MESSAGE, MESSAGE_FIELDS + len(payload), channel, period & SEQUENCE, self._now, self._now)
         self._parts += head, payload
         self._size += MESSAGE.size + len(payload)
         self._used.append(channel)
@@ -117,6 +124,10 @@ class Recorder(AbstractContextManager["Recorder"]):
             channel = self._channels[topic] = self._writer.channel(self._prefix + topic)
         return channel
 
+    def _keep_time(self) -> None:
+        self._now = max(self._now, min(self._step * self._tick, (1 << 63) - 1))
+        self._started = self._started if self._used else self._now
+
     def _note(self, message: Message) -> None:
         if isinstance(message, Verdicts):
             self._tally.hear(message)
@@ -126,11 +137,10 @@ class Recorder(AbstractContextManager["Recorder"]):
             if self._size > _CHUNK or time.monotonic() > self._due:
                 self.flush()
             self._step = message.period + 1
-            self._now = max(self._now, min(self._step * self._tick, (1 << 63) - 1))
-            self._started = self._started if self._used else self._now
+            self._keep_time()
         elif isinstance(message, Roster):
             self._digest["rosters"].append(self._step)
-            self._tally.tolerate, self._tick = message.settings.tolerate, round(message.settings.period * 1e9)
+            self._tally.tolerate = message.settings.tolerate
         elif isinstance(message, Alert):
             self._digest["alerts"].append(message.model_copy(update={"certificate": None, "proof": None}))
         elif isinstance(message, Report):

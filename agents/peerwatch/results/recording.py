@@ -24,6 +24,7 @@ FORMAT = "1"
 FILE_NAME = "run.mcap"
 NAME = "peerwatch"  # of the metadata record
 MAX_PERIOD = 512 << 20  # bytes; a few small chunks can unpack to any amount
+SEQUENCE = (1 << 32) - 1  # a message's sequence number is these bits of its period
 _OVERHEAD = 100  # bytes that a message takes in memory besides its payload
 
 M = TypeVar("M", bound=Message)
@@ -126,7 +127,7 @@ class Recording(AbstractContextManager["Recording"]):
         found: list[Raw] = []
         size = 0
         for chunk in range(bisect_left(self._lasts, period), bisect_right(self._firsts, period)):
-            found += (filed := self._filed(chunk).get(period, []))
+            found += (filed := self._filed(chunk).get(period & SEQUENCE, []))
             if (size := size + sum([len(raw.payload) + _OVERHEAD for raw in filed])) > MAX_PERIOD:
                 raise InputError(f"{self.path}: period {period} holds more than {MAX_PERIOD >> 20} MiB of messages")
         return found
@@ -177,7 +178,7 @@ class Recording(AbstractContextManager["Recording"]):
         return filed
 
     def _read_roster(self, period: int, chunk: int) -> Roster:
-        return self._last(Roster, self._filed(chunk).get(period, []))
+        return self._last(Roster, self._filed(chunk).get(period & SEQUENCE, []))
 
     def _read_report(self, chunk: int) -> Report:
         return self._last(Report, [raw for _, filed in sorted(self._filed(chunk).items()) for raw in filed])

@@ -66,7 +66,7 @@ class ScenarioFile:
         self._path = find(source)
         self._text = read_text(self._path, MAX_BYTES)
         with at(str(self._path)):
-            self._data = respelt(ScenarioTable, _parse(self._text))
+            self._data = respelt(ScenarioTable, parse_toml(self._text))
 
     def tables(self, overrides: Mapping[str, Any]) -> ScenarioTable:
         with at(str(self._path)):
@@ -81,7 +81,7 @@ class ScenarioFile:
             return resolve(tables, self._path.stem, self._text, self._path.parent.resolve())
 
 
-def _parse(text: str) -> dict[str, Any]:
+def parse_toml(text: str) -> dict[str, Any]:
     if long := _LONG_KEY.search(text):  # tomllib's time and memory grow with the square of a key's parts
         line = text.count("\n", 0, long.start()) + 1
         raise InputError(f"line {line}: nested too deeply: a key has more than {MAX_DOTS} dots")

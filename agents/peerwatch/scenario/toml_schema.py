@@ -19,7 +19,7 @@ MAX_RANGE = 1e6
 _ARGUMENT = {"phantom": "region", "blind": "region", "decoder": "alpha", "speeder": "factor"}
 
 
-def _as_text(value: Any) -> Any:
+def as_text(value: Any) -> Any:
     return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
@@ -38,7 +38,7 @@ def _ascending(pair: list[float]) -> list[float]:
     return pair
 
 
-Id = Annotated[str, BeforeValidator(_as_text), AfterValidator(check_id)]
+Id = Annotated[str, BeforeValidator(as_text), AfterValidator(check_id)]
 Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
 Range = Annotated[float, Field(ge=0, le=MAX_RANGE)]
 Speed = Annotated[float, Field(ge=0, le=MAX_SPEED)]
@@ -183,8 +183,11 @@ def _readable(format: int) -> int:
     return format
 
 
+Format = Annotated[int, AfterValidator(_readable)]
+
+
 class ScenarioTable(Table):
-    format: Annotated[int, AfterValidator(_readable)] = 1
+    format: Format = 1
     protocol: str
     period: float = Field(PERIOD, ge=0.001, le=60)
     periods: int | None = Field(None, ge=1, lt=1 << 53)

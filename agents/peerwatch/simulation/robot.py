@@ -9,7 +9,7 @@ from nacl.signing import SigningKey
 from pydantic import ValidationError
 
 from peerwatch.detection.monitor import Monitor
-from peerwatch.detection.protocol_monitor import ProtocolMonitor, Scene
+from peerwatch.detection.protocol_monitor import InSight, ProtocolMonitor, Scene
 from peerwatch.detection.sighting import Subject
 from peerwatch.errors import InputError
 from peerwatch.messages.models import Join, Leave, Link, Member, Message, Motion, Refusal, Roster, Settings, View
@@ -144,7 +144,9 @@ class Robot:
         members, detections, me = roster.members, _detections(start), roster.members[start.robot]
         sight = sight_from(start, me.senses, self._subject(me).conduct.regions(start.state))
         subjects = {name: self._subject(members[name]) for name in detections if name in members}
-        return Scene(start.period, start.state, detections, sight, _detections(end), subjects)
+        return Scene(
+            start.period, detections, _detections(end), subjects, InSight(detections, sight, me.senses.noise.position)
+        )
 
     def _subject(self, member: Member) -> Subject:
         return Subject(_conduct(self._protocol, *member.parameters.items()), member.senses.noise)

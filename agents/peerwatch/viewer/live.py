@@ -8,7 +8,7 @@ from typing import Literal
 import msgpack
 import zstandard
 
-from peerwatch.messages.models import Alert, Finding, Link, Message, Report, Roster, Truth, Verdicts, View
+from peerwatch.messages.models import Alert, Finding, Link, Message, Report, Roster, Sensed, Truth, Verdicts, View
 from peerwatch.messages.rate_limit import RateLimit
 from peerwatch.messages.topics import Raw, topic_of
 from peerwatch.results.timeline import Tally, Timeline
@@ -16,6 +16,7 @@ from peerwatch.wire import pack
 
 MAX_BYTES = 128 << 20  # for closed periods, compressed; and as much again for the links of those still open
 MAX_PERIODS = 10_000
+_SITE_LEAD = 8  # ticks that peers may be ahead of their clerk
 GONE_AFTER = 3.0  # seconds without a word from the world, which repeats its roster while it lives
 
 Status = Literal["waiting", "live", "gone", "ended", "replay"]
@@ -30,6 +31,7 @@ class Live:
         self._report: Report | None = None
         self._tally = Tally()
         self._tally.tolerate = roster.settings.tolerate
+        self._lead = _SITE_LEAD if roster.settings.site else 0
         self._open: dict[int, dict[tuple[str, int], bytes]] = {}
         self._closed: dict[int, bytes] = {}
         self._open_bytes = self._closed_bytes = 0
@@ -52,10 +54,10 @@ class Live:
 
     def take(self, message: Message, payload: bytes | None = None) -> None:
         periods = self.timeline.periods
-        if isinstance(message, Link | Verdicts):
+        if isinstance(message, Link | Verdicts | Sensed):
             # A robot may name any period; only those under way are kept.
             has_room = self._open_bytes < MAX_BYTES or isinstance(message, Verdicts)
-            if periods and periods.stop - 1 <= message.period <= periods.stop and has_room:
+            if periods and periods.stop - 1 <= message.period <= periods.stop + self._lead and has_room:
                 if self._keep(message, payload) and isinstance(message, Verdicts):
                     self._tally.hear(message)
         elif isinstance(message, View):
@@ -75,8 +77,10 @@ class Live:
             for kind, findings in ("convicted", message.convicted), ("liar", message.liars), ("lost", message.lost):
                 for finding in findings:
                     self._find(kind, finding)
+            for fault in message.faults:
+                self._find("fault", Finding(id=fault.id, since=0, period=fault.period, reason=fault.reason))
 
-    def _keep(self, message: Link | Verdicts | View | Truth, payload: bytes | None) -> bool:
+    def _keep(self, message: Link | Verdicts | Sensed | View | Truth, payload: bytes | None) -> bool:
         kept = self._open.setdefault(message.period, {})
         if (key := (topic_of(message), message.round if isinstance(message, Link) else 0)) in kept:
             return False
@@ -116,16 +120,17 @@ class Listener:
 
     def hear(self, topic: str, payload: bytes) -> None:
         """Takes bytes from the wire, on a topic without the fleet's prefix."""
-        if not topic.startswith("motion/") and (message := self._limit.admit(topic, payload)) is not None:
+        if (
+            not topic.startswith(("motion/", "observation/", "pose/"))
+            and (message := self._limit.admit(topic, payload)) is not None
+        ):
             self.take(message, payload)
 
     def take(self, message: Message, payload: bytes | None = None) -> None:
         if isinstance(message, Roster | Truth):
             self._heard = time.monotonic()
             self._limit.renew()
-        if isinstance(message, Roster) and (
-            self.source is None or self.source.roster().settings.run != message.settings.run
-        ):
+        if isinstance(message, Roster) and (self.source is None or _run(self.source.roster()) != _run(message)):
             self.source = Live(message)
         elif self.source:
             self.source.take(message, payload)
@@ -136,3 +141,8 @@ class Listener:
         if self.source.has_ended:
             return self.source, "ended"
         return self.source, "live" if time.monotonic() - self._heard < GONE_AFTER else "gone"
+
+
+def _run(roster: Roster) -> tuple[str, str | None]:
+    """A site's clerk starts afresh each time."""
+    return roster.settings.run, roster.settings.site.sitting if roster.settings.site else None

@@ -48,7 +48,7 @@ class _Api:
             return _json({"status": status, "run": None})
         settings = self._open().roster(periods[-1]).settings
         report, findings = source.report(), overview.findings(source, settings)
-        about = {
+        about: dict[str, Any] = {
             "status": status,
             "run": settings.run,
             "periods": (periods[0], periods[-1]),
@@ -58,6 +58,10 @@ class _Api:
         if request.query.get("known") != settings.run:
             kept = {"scenario", "period", "rounds", "tolerate", "vocabulary"}
             about["settings"] = {**settings.model_dump(include=kept), "ground": overview.Ground.of(settings)._asdict()}
+            about["settings"] |= {
+                "origin": overview.origin(source, settings),
+                "posts": settings.site and settings.site.posts,
+            }
         return _json(about)
 
     async def frames(self, request: web.Request) -> web.Response:
@@ -74,7 +78,10 @@ class _Api:
     async def timeline(self, request: web.Request) -> web.Response:
         source, bins = self._open().source, _number(request, "bins", 1, 2000)
         periods = judged_periods(source)
-        rows = overview.rows(source.timeline, periods, bins, request.query.getall("robot", []))
+        site = self._open().roster(periods.start).settings.site
+        rows = overview.rows(
+            source.timeline, periods, bins, request.query.getall("robot", []), site.posts if site else ()
+        )
         answer = {"periods": (periods.start, periods.stop - 1), "robots": len(source.timeline.robots)}
         return _json({**answer, "rows": list(rows.items())})
 

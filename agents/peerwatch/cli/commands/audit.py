@@ -34,7 +34,12 @@ def command(
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", min=0, max=1 << 53, help="Chooses who is equipped.")] = 0,
     omniscient: Annotated[bool, typer.Option("--omniscient", help="Judge with all that was recorded in view.")] = False,
-    rules: Annotated[str, typer.Option(metavar="NAME", help="A rulebook, or a .py file with one.")] = "road-rules",
+    rules: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A rulebook, or a .py file with one.  [default: road-rules]")
+    ] = None,
+    site: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A site, for its map, rules and parameters.")
+    ] = None,
     figures: Annotated[
         list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter of the rules.")
     ] = None,
@@ -64,6 +69,7 @@ def command(
     from peerwatch.audit.run import run
     from peerwatch.model.rule_set import RuleSet
     from peerwatch.protocols.loader import blaming_protocols, load_rulebook
+    from peerwatch.readers.site_file import load_site
     from peerwatch.readers.traffic import Hints, open_traffic
 
     if omniscient and equipped:
@@ -72,7 +78,14 @@ def command(
     _bounded("--range", sensing_range, 1, 10_000)
     radio = _bounded("--radio", 2 * sensing_range if radio is None else radio, 0, 20_000)
     with blaming_protocols():
-        rule_set = RuleSet(load_rulebook(rules), _pairs("--set", figures))
+        place = load_site(site) if site else None
+        if place and (net or road or lanes or lane_width or speed_limit):
+            raise InputError("--site has the map, so leave out --net, --road, --lanes, --lane-width and --speed-limit")
+        if place and place.road and (len(place.floor.walls) or place.floor.areas):
+            raise InputError(f"{site}: an audit takes a road, or a floor with walls and areas, but not both")
+        own = place.common.rules if place and rules is None else None
+        book = own.book if own else load_rulebook(rules or (place.table.rules if place else "road-rules"))
+        rule_set = RuleSet(book, (own.parameters.model_dump() if own else {}) | _pairs("--set", figures))
         rule_set.rehearse()
         hints = Hints(
             net=net,
@@ -83,6 +96,8 @@ def command(
             units=_pairs("--units", units),
             complete=complete,
             size=(rule_set.parameters.length, rule_set.parameters.width),
+            site=place,
+            needs_road=rule_set.needs_lanes() or not (place or book.regions),
         )
         with open_traffic(file, hints) as traffic:
             replay = Replay(traffic, rule_set, Equipment(shares, seed, sensing_range, radio, rounds))

@@ -40,7 +40,7 @@ def command(
         typer.Option("--accounts-only", help="Add the accounts, for a broker that already runs, and do not serve."),
     ] = False,
 ) -> None:
-    """Give a scenario's robots their accounts, and serve MQTT to them.
+    """Give a scenario's or a site's robots their accounts, and serve MQTT to them.
 
     It admits every account in the folder of credentials, and follows that folder while it runs.
     """
@@ -50,6 +50,7 @@ def command(
     from peerwatch.brokers.listener import Listener, Tls
     from peerwatch.brokers.mosquitto import CONFIGURATION, write_files
     from peerwatch.protocols.loader import blaming_protocols
+    from peerwatch.readers.site_file import is_site, load_site
     from peerwatch.scenario.scenario_file import load_scenario
 
     if (certificate is None) != (key is None):
@@ -61,7 +62,9 @@ def command(
     listener.check()
     fleet = DEFAULT_FLEET if fleet is None else fleet
     with blaming_protocols():
-        robots = [robot.id for robot in load_scenario(scenario).robots]
+        robots = (
+            load_site(scenario).listed if is_site(scenario) else [robot.id for robot in load_scenario(scenario).robots]
+        )
     accounts.enrol(credentials, fleet, robots, [*accounts.GUESTS, *(guest or ())])
     print(f"The accounts of fleet {fleet} are in {credentials}")
     if mosquitto:

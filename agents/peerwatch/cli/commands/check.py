@@ -12,18 +12,24 @@ if TYPE_CHECKING:
 
 def command(
     file: Annotated[
-        str, typer.Argument(metavar="FILE", help="A scenario or a protocol's .py file, or the name of either.")
+        str, typer.Argument(metavar="FILE", help="A scenario, a site or a protocol's .py file, or the name of one.")
     ],
+    source: Annotated[
+        str | None, typer.Argument(metavar="[SOURCE]", help="For a site: observations to hold against its bounds.")
+    ] = None,
 ) -> None:
-    """Check a scenario or a protocol without running it.
+    """Check a scenario, a site or a protocol without running it.
 
     Prints the protocol's automaton as a Mermaid diagram. A protocol's file is Python, and checking it runs it.
     """
     from peerwatch.model.rules import Rulebook
     from peerwatch.protocols.loader import blaming_protocols, load_declaration
+    from peerwatch.readers.site_file import is_site
 
     with blaming_protocols():
-        if not _names_a_protocol(file):
+        if source is not None or is_site(file):
+            _check_site(file, source)
+        elif not _names_a_protocol(file):
             _check_scenario(file)
         elif isinstance(declared := load_declaration(file), Rulebook):
             _check_rulebook(file, declared)
@@ -60,6 +66,57 @@ def _check_scenario(file: str) -> None:
     )
 
 
+def _check_site(file: str, source: str | None) -> None:
+    """Exits with 1 if the observations break a bound."""
+    from collections import Counter
+
+    from peerwatch.cli.narration import counted
+    from peerwatch.cli.options import site_from
+    from peerwatch.cli.site.runs import NOTHING_USABLE, notice
+    from peerwatch.errors import InputError
+    from peerwatch.monitoring.dispatcher import Dispatcher
+    from peerwatch.monitoring.fit import Fit
+    from peerwatch.readers.json_lines import open_lines
+    from peerwatch.readers.site_file import observations_in
+    from peerwatch.textfiles import printable
+
+    site = site_from(file)
+    print(
+        f"rules: {site.vocabulary.protocol}", *(site.common.rules.rehearse() if site.common.rules else ()), sep="\n  "
+    )
+    parts = [
+        counted(len(site.table.map.walls), "wall"),
+        counted(len(site.floor.areas), "area"),
+        counted(len(site.posts), "post"),
+    ]
+    print(
+        f"{file}: a valid site, with {parts[0]}, {parts[1]} and {parts[2]}. "
+        f"It tolerates {counted(site.tolerate, 'liar')}."
+    )
+    if source is None:
+        return
+    fit, dispatcher = Fit(site), Dispatcher(site, notice, dropped := Counter[str]())
+    with open_lines(observations_in(source)) as lines:
+        for line in lines:
+            for event in dispatcher.feed(line.text, line.place):
+                fit.take(event)
+    for event in dispatcher.finish():
+        fit.take(event)
+    if not dispatcher.taken:
+        raise InputError(NOTHING_USABLE)
+    left = "".join(f"; left out: {count:,} {cause}" for cause, count in dropped.items())
+    print(
+        printable(
+            f"{source}: {counted(dispatcher.taken, 'observation')} from {counted(len(fit.robots), 'sensor')}{left}"
+        )
+    )
+    rows = list(fit.rows())
+    print(*(f"  {printable(row.words)}" for row in rows), sep="\n")
+    print("Observations cannot show the other bounds, or that any holds for what was not recorded.")
+    if any(row.is_broken for row in rows):
+        raise typer.Exit(1)
+
+
 def _check_protocol(file: str, protocol: "Protocol[Any]") -> None:
     from peerwatch.model.flaws import check_table, flaws
     from peerwatch.scenario.advice import try_protocol
@@ -77,7 +134,7 @@ def _check_rulebook(file: str, book: "Rulebook[Any]") -> None:
     from peerwatch.model.rule_set import RuleSet
 
     print(f"rulebook: {book.name}", *RuleSet(book).rehearse(), sep="\n  ")
-    print(f"\n{file}: a valid rulebook, for `peerwatch audit`. It has no modes, and so no diagram.")
+    print(f"\n{file}: a valid rulebook, for `peerwatch audit` and `monitor`. It has no modes, and so no diagram.")
 
 
 def _describe(protocol: "Protocol[Any]") -> None:

@@ -4,12 +4,10 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Annotated
 
 import typer
 
 from peerwatch.cli import options
-from peerwatch.errors import InputError
 
 
 def command(
@@ -20,9 +18,9 @@ def command(
     seed: options.Seed = None,
     periods: options.Periods = None,
     realtime: options.Realtime = False,
-    view: Annotated[bool, typer.Option("--view", help="Serve the viewer while it runs, and afterwards.")] = False,
-    port: Annotated[int | None, typer.Option(metavar="N", min=0, max=65535, help="The viewer's port.")] = None,
-    in_process: Annotated[bool, typer.Option("--in-process", help="The same run with no processes or broker.")] = False,
+    view: options.View = False,
+    port: options.ViewerPort = None,
+    in_process: options.InProcess = False,
     deadline: options.Deadline = options.DEADLINE,
     broker: options.Broker = None,
     fleet: options.FleetName = None,
@@ -30,10 +28,7 @@ def command(
     ca: options.Authority = None,
 ) -> None:
     """Start a broker, a world and one process a robot, and show the verdicts."""
-    if in_process and broker and getattr(context.get_parameter_source("broker"), "name", "") == "COMMANDLINE":
-        raise InputError("--in-process uses no broker; leave out one of --in-process and --broker")
-    if port is not None and not view:
-        raise InputError("--port is the viewer's, and needs --view; to choose the broker's port, use --broker")
+    options.check_ways(context, in_process, broker, view, port)
     if not in_process:
         from peerwatch.fleet import fork_server
 

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 def command(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="From a run's certificates/ folder.")],
     keys: Annotated[Path, typer.Option(metavar="FILE", help="The run's keys.json, from a source that you trust.")],
+    site: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The site, if it has rules or a road in files of its own.")
+    ] = None,
 ) -> None:
     """Check the certificate of a conviction, offline."""
     from peerwatch.detection.certificate import Unproven, verify
@@ -25,13 +28,16 @@ def command(
     for file in files:
         try:
             certificate = read_certificate(file)
-            pieces = verify(certificate, keyring)
+            if certificate.rule is None:
+                meaning = _meaning(certificate, keyring, verify(certificate, keyring), keys)
+            else:
+                meaning = _meaning_of_rule(certificate, keyring, keys, site)
         except Unproven as error:
             typer.echo(printable(f"peerwatch: {file}: the certificate does not hold: {error}"), err=True)
             failed = True
             continue
         print(f"{file}: the certificate holds.")
-        for heading, points in _meaning(certificate, keyring, pieces, keys).items():
+        for heading, points in meaning.items():
             print(heading)
             for point in points:
                 print(f"  - {printable(point)}")
@@ -60,4 +66,45 @@ def _meaning(
             f"Not {target}, nor whoever relayed the evidence or gave you the certificate.",
         ],
         "What it does not prove:": ["Why it happened. A fault and an attack look alike."],
+    }
+
+
+def _meaning_of_rule(
+    certificate: "Certificate", keyring: "Keyring", keys: Path, file: Path | None
+) -> dict[str, list[str]]:
+    """The site in keys.json is only data. One that names code is loaded only from the user's own file."""
+    from peerwatch.detection.certificate import Unproven
+    from peerwatch.peer.rule_certificate import verify_rule
+    from peerwatch.peer.violations import Violation, sentence
+    from peerwatch.protocols.loader import blaming_protocols
+    from peerwatch.readers.site_file import load_site, site_from
+
+    if file is None and keyring.site is None:
+        raise Unproven("it is about a site's rule, and these keys are not a site's")
+    site, target, f = (
+        load_site(file) if file else site_from(keyring.site or "", keys, False),
+        certificate.target,
+        keyring.tolerate,
+    )
+    with blaming_protocols():
+        charge = verify_rule(certificate, keyring, site)
+    clause, words = next(each for each in site.of(target).clauses if each.name == certificate.rule), site.words(target)
+    assert charge.span is not None
+    found = Violation(clause.name, target, charge.span.start, charge.span.end, frozenset(charge.reason.witnesses))
+    signers = words.naming(sorted(keyring.authenticate(signed).witness for signed in certificate.testimonies))
+    how = [f"Where it was is shown by {len(certificate.poses)} signed poses."]
+    if certificate.testimonies:
+        how.append(f"The evidence about the last tick, and the timers for those before, are signed by {signers}.")
+    return {
+        "What it proves:": [f"It broke the rule {clause.name}: {sentence(words, clause, found)}.", *how],
+        "Whom you have to trust:": [
+            f"The site's {words.noun}s and posts, this far: {f'no more than {f}' if f else 'none'} "
+            "of them lied or broke its bounds.",
+            f"Whoever gave you {keys}: that it holds the real site and keys, each of a different {words.noun}.",
+            "Not whoever relayed the evidence or gave you the certificate.",
+        ],
+        "What it does not prove:": [
+            "Why it happened. A fault and an attack look alike.",
+            f"That {words.naming([target])} was where it signed that it was. A false pose counts against it.",
+        ],
     }

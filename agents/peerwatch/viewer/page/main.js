@@ -116,8 +116,10 @@ function showWords(isFresh) {
   worded = now;
   const [first, last] = run.periods;
   Object.assign($("seek"), { min: first, max: last, value: state.period });
-  const seconds = `${+(state.period * run.settings.period).toFixed(2)} s`;
-  $("clock").replaceChildren(`Period ${state.period}`, make("small", {}, `of ${last} · ${seconds}`));
+  const { origin, period } = run.settings;
+  const seconds = `${+((state.period - origin) * period).toFixed(2)} s`;
+  const date = origin * period > 1e9 ? ` · ${new Date(state.period * period * 1000).toLocaleString()}` : "";
+  $("clock").replaceChildren(`Period ${state.period - origin}`, make("small", {}, `of ${last - origin} · ${seconds}${date}`));
   $("play").ariaLabel = state.playing ? "Pause" : "Play";
   timeline.show(run, frame, state.period);
   $("stage").ariaBusy = !isFresh;

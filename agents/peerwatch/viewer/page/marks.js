@@ -11,6 +11,7 @@ export const NEEDS = {
   either: { colour: ink.uncertain, texture: "bars", words: "hidden, and it matters", key: "open" },
   excluded: { colour: ink.muted, texture: "hatch", words: "ruled out by another's motion", key: "ruled out" },
   vacant: { colour: ink.uncooperative, words: "needs somebody, but seen empty", key: "seen empty" },
+  absent: { colour: ink.uncooperative, words: "claims to be here, but is not", key: "false position" },
   taken: { colour: ink.uncooperative, words: "must be empty, but is not", key: "seen occupied" },
 };
 
@@ -107,4 +108,13 @@ export function body(pen, x, y, heading, length, width, colour) {
   paint(pen, shell, colour);
   paint(pen, screen, `${ink.ground}99`);
   pen.restore();
+}
+
+export function post(pen, x, y, colour) {
+  paint(pen, new Path2D(`M${x - 4} ${y - 4}h8v8h-8z`), colour);
+}
+
+/** A body that was detected where no robot says that it is. */
+export function stranger(pen, x, y) {
+  stroke(pen, new Path2D(`M${x} ${y - 6}l6 6l-6 6l-6-6z`), ink.uncertain, 1.8);
 }

@@ -3,6 +3,7 @@
 import { $, fill, make } from "./dom.js";
 import { SIGNS } from "./rounds.js";
 import { stepOf } from "./scene.js";
+import { when } from "./site.js";
 
 const KINDS = { liar: "proven liar" };
 const natural = new Intl.Collator("en", { numeric: true }).compare;
@@ -17,7 +18,7 @@ export class Panel {
   }
 
   show(run, frame, state) {
-    this.noun = run.settings.vocabulary.noun;
+    [this.settings, this.noun] = [run.settings, run.settings.vocabulary.noun];
     this.#caption(run, frame, state);
     this.#choices(frame, state);
     this.#people(run.settings, frame, state);
@@ -25,6 +26,7 @@ export class Panel {
   }
 
   #name(...ids) {
+    if (ids.some((id) => this.settings.posts?.includes(id))) return list.format(ids);
     return `${this.noun}${ids.length === 1 ? "" : "s"} ${list.format(ids)}`;
   }
 
@@ -40,13 +42,15 @@ export class Panel {
       verdict && make("em", { className: verdict }, verdict),
       after,
     ]);
-    $("reason").textContent = reason;
+    const ticks = (target && frame.reasonings[0] && stepOf(frame.reasonings[0], state.round).ticks) || "";
+    const title = "The rule's span, tick by tick: filled where its event was proved";
+    fill($("reason"), [reason, ticks], () => [reason, ticks && make("span", { id: "ticks", title }, ticks)]);
     fill($("standing"), standing, () =>
       standing.map((finding) =>
         make(
           "button",
           { className: `pill ${finding.kind}`, title: finding.reason, onclick: () => this.open(finding) },
-          `${KINDS[finding.kind] ?? finding.kind} in period ${finding.period}`,
+          `${KINDS[finding.kind] ?? finding.kind} ${run.settings.posts ? "at" : "in"} ${when(run.settings, finding.period)}`,
         ),
       ),
     );
@@ -62,8 +66,8 @@ export class Panel {
       const { verdict, reason, witnesses } = stepOf(reasonings[0], state.round);
       const settled = reasonings[0].steps.findLastIndex((step) => step.verdict !== verdict) + 1;
       const round = Math.min(state.round ?? (verdict === "uncertain" ? Infinity : settled), settings.rounds);
-      const when = round ? ` after round ${round}` : witnesses.length > 1 ? "" : " on its own";
-      return [`${monitor} finds ${this.#name(target.id)} `, verdict, when, reason];
+      const how = round ? ` after round ${round}` : witnesses.length > 1 ? "" : " on its own";
+      return [`${monitor} finds ${this.#name(target.id)} `, verdict, how, reason];
     }
     if (target && state.monitor !== null) {
       const unseen = visibility?.detected.includes(target.id) ? "" : `It cannot see that ${this.noun}.`;
@@ -81,7 +85,8 @@ export class Panel {
       const more = "The lit area is its field of view, and those hidden from it are faded.";
       return [`${monitor} sees ${visibility.detected.length} of the ${others} others`, "", "", more];
     }
-    const count = `${robots.length} ${this.noun}${robots.length === 1 ? "" : "s"}`;
+    const number = robots.length - robots.filter(({ id }) => settings.posts?.includes(id)).length;
+    const count = `${number} ${this.noun}${number === 1 ? "" : "s"}`;
     const earlier = findings.some(({ kind, period }) => kind === "convicted" && period <= frame.period);
     const more = `Each ${this.noun} works out what would have to be hidden where for its neighbours' motion to be legal.`;
     return [`${count}, ${earlier ? "none of them" : "nobody"} convicted so far`, "", "", more];
@@ -155,12 +160,12 @@ export class Panel {
               [
                 make("b", {}, this.#name(...finding.ids)),
                 make("span", { className: `pill ${finding.kind}` }, KINDS[finding.kind] ?? finding.kind),
-                make("span", { className: "when" }, `period ${finding.period}`),
+                make("span", { className: "when" }, when(this.settings, finding.period)),
               ],
               finding.reason,
             ),
           )
-        : [make("li", { className: "none" }, "No conviction, liar, conflict or collision.")],
+        : [make("li", { className: "none" }, this.settings.posts ? "No violation, fault or dispute." : "No conviction, liar, conflict or collision.")],
     );
   }
 

@@ -40,7 +40,7 @@ function summary({ patches, witnesses }) {
   const total = (wanted) => patches.reduce((sum, { need, area }) => sum + (need === wanted ? area : 0), 0);
   const size = (area) => area && `${area < 0.1 ? "under 0.1" : area.toFixed(area < 9.95 ? 1 : 0)} m²`;
   const [red, open] = ["somebody", "either"].map((need) => size(total(need)));
-  const left = red ? `${red} red` : open ? `${open} open` : total("vacant") && "seen empty";
+  const left = red ? `${red} red` : open ? `${open} open` : (total("vacant") || total("absent")) && "seen empty";
   return [left, witnesses.length && `${witnesses.length} witness${witnesses.length === 1 ? "" : "es"}`].filter(Boolean);
 }
 
@@ -81,9 +81,13 @@ export function showLegend(frame) {
     ["monitor's view", (pen) => marks.paint(pen, marks.circle(9, 9, 8), `${ink.monitor}66`)],
     ["witnesses' view", (pen) => marks.paint(pen, marks.circle(9, 9, 8), `${ink.text}30`)],
     ["region", (pen) => marks.region(pen, tile)],
-    ...["somebody", "nobody", ...["either", "excluded", "vacant", "taken"].filter(has)].map(patch),
+    ...["somebody", "nobody", ...["either", "excluded", "vacant", "taken", "absent"].filter(has)].map(patch),
     ["link", (pen) => marks.stroke(pen, line, ink.muted, 1.2)],
   ];
+  if (frame.readings) {
+    entries.push(["a beam's end", (pen) => marks.paint(pen, marks.circle(9, 9, 1.5), ink.monitor)]);
+    entries.push(["detected, unclaimed", (pen) => marks.stranger(pen, 9, 9)]);
+  }
   if (steps.some(({ witnesses }) => witnesses.some(({ contradicts }) => contradicts.length))) {
     entries.push(["contradiction", (pen) => marks.stroke(pen, line, ink.liar, 1.5, [2, 3])]);
   }

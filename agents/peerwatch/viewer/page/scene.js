@@ -4,6 +4,7 @@ import { bounds } from "./camera.js";
 import { clamp } from "./dom.js";
 import * as marks from "./marks.js";
 import { circle, font, ink, NEEDS, paint, stroke, write } from "./marks.js";
+import { drawFloor, drawReadings } from "./site.js";
 import { Tags } from "./tags.js";
 
 const BADGES = {
@@ -37,6 +38,8 @@ export function drawScene(pen, camera, { settings, frame, robots, round, fading,
   const witnesses = step?.witnesses ?? [];
   if (frame.visibility) drawVisibility(pen, camera, frame.visibility, step?.lent ?? [], robots.get(frame.visibility.monitor));
   markGround();
+  drawFloor(pen, camera, settings.ground);
+  if (frame.readings) drawReadings(pen, camera, frame.readings);
   for (const rings of frame.regions) marks.region(pen, camera.path(rings, target.shift));
   const isRoad = settings.ground.lanes || settings.ground.road.length;
   drawLinks(pen, camera, frame, robots, witnesses, isRoad ? 0.2 : 0);
@@ -61,11 +64,8 @@ export function drawScene(pen, camera, { settings, frame, robots, round, fading,
   const looks = inView.map((robot) => lookOf(robot, frame, verdicts, witnesses));
   for (const robot of looks) if (robot.size[1] * camera.scale < (isRoad ? 10 : 6)) robot.mode = null; // no room for it
   for (const robot of looks) drawRobot(pen, camera, robot, robot.id === hovered);
-  const tags = new Tags(
-    pen,
-    camera,
-    looks.map((robot) => roomOf(robot, camera)),
-  );
+  const strangers = (frame.readings?.strangers ?? []).map((at) => [...camera.place(...at), camera.scale, camera.scale]);
+  const tags = new Tags(pen, camera, [...looks.map((robot) => roomOf(robot, camera)), ...strangers]);
   const isChosen = ({ id }) => id === frame.target || id === frame.visibility?.monitor;
   for (const robot of looks.filter(isChosen)) tagRobot(tags, camera, robot, frame, truth);
   for (const each of step?.patches ?? []) tagPatch(tags, camera, each, target);
@@ -181,6 +181,7 @@ function lookOf(robot, { period, visibility, target }, verdicts, witnesses) {
 /** How far up and down a robot reaches on the screen, with its ring. */
 function reachOf(robot, camera) {
   const [sin, cos] = [Math.sin(robot.heading), Math.cos(robot.heading)].map(Math.abs);
+  if (!robot.ring && !robot.size[0]) return 4;
   return robot.ring ? radiusOf(robot, camera) + 1 : ((robot.size[0] * sin + robot.size[1] * cos) * camera.scale) / 2;
 }
 
@@ -195,12 +196,15 @@ function nameSize({ id, size, heading }, { scale }) {
 
 function drawRobot(pen, camera, robot, isHovered) {
   const [[x, y], radius] = [camera.place(robot.x, robot.y), radiusOf(robot, camera)];
-  const [length, width] = robot.size.map((size) => Math.max(size * camera.scale, 3));
+  const isPost = !robot.size[0];
+  const [length, width] = robot.size.map((size) => (isPost ? 8 : Math.max(size * camera.scale, 3)));
+  const body = (colour) =>
+    isPost ? marks.post(pen, x, y, colour) : marks.body(pen, x, y, robot.heading, length, width, colour);
   const colour = BADGES[robot.badges[0]]?.[1] ?? (robot.ring === "monitor" ? ink.monitor : ink.body);
   if (isHovered) paint(pen, circle(x, y, radius), "#ffffff22");
-  if (robot.alpha < 1) marks.body(pen, x, y, robot.heading, length, width, ink.road); // links must not show through
+  if (robot.alpha < 1) body(ink.road); // links must not show through
   pen.globalAlpha = robot.alpha;
-  marks.body(pen, x, y, robot.heading, length, width, colour);
+  body(colour);
   const [cos, sin] = [Math.cos(robot.heading), Math.sin(robot.heading)];
   const below = reachOf(robot, camera);
   const size = nameSize(robot, camera);

@@ -112,8 +112,8 @@ export class Stage {
       const all = [...robots.values()];
       const floor = stage[0] && stage[1] ? [[stage[0][0], stage[1][0], stage[0][1], stage[1][1]]] : [];
       camera.fit(bounds([...floor, ...all.map((robot) => around(robot))]), 24, 16);
-      const length = Math.max(...all[0].size);
-      if (camera.scale * length < LEAST_BODY / 2) camera.scale = (LEAST_BODY * 1.3) / length;
+      const length = Math.max(...(all.find(({ size }) => size[0])?.size ?? [1]));
+      if (!frame.readings && camera.scale * length < LEAST_BODY / 2) camera.scale = (LEAST_BODY * 1.3) / length;
       camera.scale = Math.min(camera.scale, LARGEST_BODY / length);
     }
   }

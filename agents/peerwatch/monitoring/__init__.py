@@ -1,0 +1,1 @@
+"""Watching a site from a stream of observations, with no broker."""

@@ -1,0 +1,76 @@
+"""Finding and reading a site's TOML, with the files that it names."""
+
+from hashlib import blake2b
+from os import PathLike
+from pathlib import Path
+
+from peerwatch.errors import InputError, explained
+from peerwatch.maps.road import Road, Straight
+from peerwatch.protocols.loader import blaming_protocols, is_file, load_declaration
+from peerwatch.readers import sumo
+from peerwatch.scenario.scenario_file import MAX_BYTES, parse_toml
+from peerwatch.scenario.site import Site
+from peerwatch.scenario.site_schema import MapTable, SiteTable
+from peerwatch.scenario.validation import at, respelt, validate
+from peerwatch.textfiles import read_text
+
+SAMPLE = "sample"
+SAMPLE_SITE = Path(__file__).parent / "sample" / "depot.toml"
+SAMPLE_OBSERVATIONS = SAMPLE_SITE.with_name("depot.jsonl.gz")
+
+
+def load_site(source: str | PathLike[str]) -> Site:
+    """Reads a site's file. The name `sample` stands for the one that ships with peerwatch. Raises InputError."""
+    path = SAMPLE_SITE if is_sample(source) else Path(source)
+    return site_from(read_text(path, MAX_BYTES), path)
+
+
+def observations_in(source: str) -> str:
+    """The name `sample` stands for those that ship with peerwatch."""
+    return str(SAMPLE_OBSERVATIONS) if is_sample(source) else source
+
+
+def is_sample(source: str | PathLike[str]) -> bool:
+    return str(source).casefold() == SAMPLE and not Path(source).is_file()
+
+
+def is_site(source: str) -> bool:
+    """Whether a file is meant as a site, and not as a scenario."""
+    try:
+        keys = {key.strip().casefold() for key in parse_toml(read_text(Path(source), MAX_BYTES))}
+    except InputError:
+        return is_sample(source)
+    return "protocol" not in keys and not keys.isdisjoint(("rules", "bounds"))
+
+
+def site_from(text: str, path: Path, has_files: bool = True) -> Site:
+    """Without `has_files`, one that names another file is refused, and that file is never opened."""
+    with at(str(path)), blaming_protocols():
+        data = respelt(SiteTable, parse_toml(text))
+        if "protocol" in data:
+            raise InputError("is a scenario, for `peerwatch run`; a site has `rules` and [bounds]")
+        table, folder = validate(SiteTable, data), path.parent.resolve()
+        if not has_files and (is_file(table.rules) or table.map.net):
+            raise InputError("its site has files of its own; give the site's file with --site")
+        with at("rules"):
+            rules = load_declaration(table.rules, folder)
+        with at("map"):
+            road = _road(table.map, folder)
+        digest = blake2b(table.model_dump_json(exclude_defaults=True, exclude={"rules": True, "map": {"net"}}).encode())
+        digest.update((read_text(folder / table.rules, MAX_BYTES) if is_file(table.rules) else rules.name).encode())
+        if table.map.net:
+            with explained(folder / table.map.net):
+                digest.update((folder / table.map.net).read_bytes().replace(b"\r\n", b"\n"))
+        return Site(table, path.resolve(), text, f"site-{digest.hexdigest()[:24]}", rules, road)
+
+
+def _road(table: MapTable, folder: Path) -> Road | None:
+    if road := table.road:
+        lanelets = Straight(road.x, road.y, road.heading, road.lanes, road.lane_width).lanelets(0.0, road.length)
+    elif table.net:
+        lanelets, _ = sumo.read_net(folder / table.net)
+    else:
+        return None
+    if table.speed_limit:
+        lanelets = [lanelet._replace(limit=table.speed_limit) for lanelet in lanelets]
+    return Road(lanelets, table.net or "road")

@@ -1,0 +1,1 @@
+"""From what real sensors report, with their errors and gaps, to evidence at ticks."""

@@ -1,0 +1,171 @@
+"""The ground that a scan or a `sees` shows to hold no body's centre."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from shapely.errors import GEOSException
+from shapely.geometry.base import BaseGeometry
+
+from peerwatch.detection.sight import Sight
+from peerwatch.geometry.figures import body
+from peerwatch.geometry.offsets import at_most, star
+from peerwatch.maps.floor import Floor
+from peerwatch.messages.observation import Detection, Observation, Scan
+from peerwatch.model.state import Margins
+from peerwatch.scenario.site_schema import Bounds
+
+PAD = 0.005  # metres kept clear round every centre, so that what is left for it is never too small to count
+_SECTORS = 720
+_WIDTH = math.tau / _SECTORS
+_BORDERS = np.arange(_SECTORS) * _WIDTH
+_ASIDE = np.array([*range(13), 14, 16, 18, 21, 24, 28, 34, 42, 52, 66, 90])
+_OFFSETS = np.concatenate((-_ASIDE[:0:-1], _ASIDE))  # the sectors whose beams are tried for each
+_NEARBY = (np.arange(_SECTORS)[:, None] + _OFFSETS) % _SECTORS
+_ANGLES = (_OFFSETS * _WIDTH).astype(np.float32)
+_MOST_TESTED = 180  # beams, against walls
+
+Array = NDArray[np.float64]
+
+
+class Clearing:
+    """No centre was in `shape`, but for the sensor's own and those `listed`. The whole may be off by `shift`."""
+
+    def __init__(
+        self, time: float, shift: float, make: Callable[[], BaseGeometry], listed: Sequence[Detection] = ()
+    ) -> None:
+        self.time, self.shift, self.listed, self._make = time, shift, listed, make
+        self.is_second = False
+        """It is worth the work only where a nearer scan has cleared much."""
+
+    @cached_property
+    def shape(self) -> BaseGeometry:
+        try:
+            shapely.prepare(shape := self._make())
+        except GEOSException:
+            return shapely.Polygon()
+        return shape
+
+
+class Beams(NamedTuple):
+    """Those of a scan that say something, in the map's frame."""
+
+    x: float
+    y: float
+    shift: float
+    """How far the scanner may be from there."""
+    directions: Array
+    lengths: Array
+    """How far each was surely free."""
+
+
+def scanner(observation: Observation, scan: Scan) -> tuple[float, float, float]:
+    """Its place, and the direction of its first beam."""
+    pose, mount = observation.pose, scan.mount
+    cos, sin = math.cos(pose.heading), math.sin(pose.heading)
+    x, y = pose.x + mount.x * cos - mount.y * sin, pose.y + mount.x * sin + mount.y * cos
+    return x, y, pose.heading + mount.heading + scan.start
+
+
+def beams_of(observation: Observation, scan: Scan, bounds: Bounds) -> Beams:
+    assert bounds.beam is not None
+    x, y, start = scanner(observation, scan)
+    lengths = np.array(scan.ranges, dtype=float) - bounds.beam
+    telling = np.flatnonzero(np.isfinite(lengths) & (lengths > 0))
+    shift = bounds.pose.position + math.hypot(scan.mount.x, scan.mount.y) * bounds.pose.heading
+    return Beams(x, y, shift, (start + telling * scan.step) % math.tau, lengths[telling])
+
+
+def swept(beams: Beams, time: float, bounds: Bounds) -> Clearing | None:
+    is_telling = bounds.radius > PAD and len(beams.lengths)
+    return Clearing(time, beams.shift, partial(_star, beams, bounds)) if is_telling else None
+
+
+def _star(beams: Beams, bounds: Bounds) -> BaseGeometry:
+    """No centre is within `radius` of a free beam. That ground is a star about the scanner, taken sector by sector."""
+    radius = bounds.radius - PAD
+    order = np.argsort(beams.lengths, kind="stable")  # so that each sector keeps its longest
+    sectors = np.minimum((beams.directions[order] / _WIDTH).astype(int), _SECTORS - 1)
+    lengths, within = np.zeros(_SECTORS), np.zeros(_SECTORS)
+    lengths[sectors], within[sectors] = beams.lengths[order], beams.directions[order] - (sectors + 0.5) * _WIDTH
+    # One beam's ground is convex and holds the scanner, so it holds the triangle to its ends on a sector's borders.
+    free, off = lengths.astype(np.float32)[_NEARBY], within.astype(np.float32)[_NEARBY] + _ANGLES
+    off = abs(off) + _WIDTH / 2
+    best = np.minimum(free + np.sqrt(np.maximum(radius**2 - (free * off) ** 2, 0)), radius / off).argmax(axis=1)
+    chosen = _NEARBY[np.arange(_SECTORS), best]
+    first, last = (
+        _reach(lengths[chosen], within[chosen] + (_OFFSETS[best] + side) * _WIDTH, radius) for side in (0.5, -0.5)
+    )
+    reach = np.minimum(first, np.roll(last, 1))
+    return star(beams.x, beams.y, *_turned(reach, bounds.pose.heading))
+
+
+def _turned(reach: Array, angle: float) -> tuple[Array, Array]:
+    """What a star keeps however it is turned, within an angle. A wrong heading turns all beams alike."""
+    nearness = 1.0001 / reach  # along a straight side this is linear in the direction, to a hundred-thousandth
+    whole, part = divmod(min(2 * angle / _WIDTH, _SECTORS - 1), 1)
+    runs = sliding_window_view(np.pad(nearness, (0, int(whole)), "wrap"), int(whole) + 1).max(axis=1)
+    ahead = np.maximum(runs, np.roll(nearness + part * (np.roll(nearness, -1) - nearness), -int(whole)))
+    behind = np.roll(np.maximum(runs, nearness + part * (np.roll(nearness, 1) - nearness)), int(whole))
+    directions = np.concatenate((_BORDERS + angle, _BORDERS - angle)) % math.tau
+    order = np.argsort(directions)
+    directions, nearness = directions[order], np.concatenate((ahead, behind))[order]
+    is_twin = np.diff(directions, append=directions[0] + math.tau) < 1e-7
+    nearness = np.where(np.roll(is_twin, 1), np.maximum(nearness, np.roll(nearness, 1)), nearness)
+    return directions[~is_twin], 1 / nearness[~is_twin]
+
+
+def _reach(free: Array, off: Array, radius: float) -> Array:
+    """How far a ray from the scanner stays within `radius` of a beam that is `off` from it."""
+    sin, cos = abs(np.sin(off)) + 1e-12, np.cos(off)
+    past_the_end = free * cos + np.sqrt(np.maximum(radius**2 - (free * sin) ** 2, 0.0))
+    return np.where(free * sin >= radius * cos, radius / sin, past_the_end)
+
+
+def through_walls(beams: Beams, floor: Floor, bounds: Bounds) -> tuple[int, int]:
+    """How many beams cross a wall's edge whatever the errors, and how many were tested."""
+    stride = len(beams.lengths) // _MOST_TESTED + 1
+    lengths, directions = beams.lengths[::stride, None], beams.directions[::stride, None]
+    far = float(lengths.max(initial=0.0))
+    edges = floor.edges((beams.x - far, beams.y - far, beams.x + far, beams.y + far))
+    ax, ay, bx, by = (edges - (beams.x, beams.y, beams.x, beams.y)).T
+    cos, sin, shift, turn = np.cos(directions), np.sin(directions), beams.shift + floor.error + PAD, bounds.pose.heading
+    first, second = cos * ay - sin * ax, cos * by - sin * bx  # how far the edge's ends lie beside the beam
+    size = np.maximum(np.hypot(bx - ax, by - ay), 1e-9)
+    gap = (ax * by - ay * bx) / size
+    beyond = np.sign(gap) * lengths * (second - first) / size - abs(gap)
+    crosses = (first * second < 0) & (abs(gap) > shift) & (beyond > shift + turn * lengths)
+    crosses &= (abs(first) > shift + turn * np.hypot(ax, ay)) & (abs(second) > shift + turn * np.hypot(bx, by))
+    return int(crosses.any(axis=1).sum()), len(lengths)
+
+
+def in_view(observation: Observation, floor: Floor, bounds: Bounds) -> Clearing | None:
+    """A body with any part in view is listed, so no other centre is within `radius` of what is in view."""
+    pose, listed, errors = observation.pose, observation.detections, bounds.detection
+    if not observation.sees or listed is None or errors is None:
+        return None
+    bodies = []
+    for each in listed:
+        if not each.length or not each.width or each.heading is None:
+            return None
+        across = math.hypot(each.length, each.width)
+        size = (across, across) if errors.heading is None else (each.length, each.width)
+        bodies.append(body(each.x, each.y, each.heading, *size))
+    noise = Margins(errors.position + bounds.pose.position, errors.heading or 0.0)
+    sight = Sight(pose.x, pose.y, observation.sees, bodies, (), noise)
+
+    def make() -> BaseGeometry:
+        hiding: list[BaseGeometry] = [
+            each.outer(noise.position + math.hypot(*each.block[2:]) * noise.heading) for each in bodies
+        ]
+        if len(floor.walls):
+            hiding.append(floor.maybe_hidden(pose.x, pose.y, bounds.pose.position, sight.radius))
+        lit = shapely.difference(sight.area, shapely.union_all(hiding)) if hiding else sight.area
+        return at_most(lit, bounds.radius - PAD)
+
+    return Clearing(observation.time, bounds.pose.position, make, listed)

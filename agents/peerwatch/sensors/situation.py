@@ -1,0 +1,74 @@
+"""All that a target's fix allows it to be, for a rulebook's functions: in which areas and lanes, and how fast."""
+
+import math
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from peerwatch.geometry.interval import Interval
+from peerwatch.maps.lanes import EDGE
+from peerwatch.maps.road import ASKEW, Place, Road
+from peerwatch.model.rules import Vehicle
+from peerwatch.model.state import turn_between
+from peerwatch.sensors.poses import Fix, Whereabouts
+
+_MOST_DOUBTFUL = 6  # areas on whose rims a target is
+_LANE_ERROR = 1.5  # metres; with more, a whole lane could lie between the points that are tried
+
+
+class Situation(NamedTuple):
+    vehicles: Sequence[Vehicle]
+    """It is one of these. With none, it cannot be judged."""
+    places: Sequence[Place]
+    """On a road, in each lane that it may be in."""
+    limit: float
+    """The highest speed limit that it may have met within half a period."""
+
+
+_known: WeakKeyDictionary[Whereabouts, Situation] = WeakKeyDictionary()
+
+
+def situation(target: Whereabouts) -> Situation:
+    if (found := _known.get(target)) is None:
+        found = _known[target] = _situation(target)
+    return found
+
+
+def _situation(target: Whereabouts) -> Situation:
+    site, fix, terms = target.site, target.fix, target.site.of(target.robot)
+    assert terms.rules is not None
+    floor, size = site.floor, (terms.rules.parameters.length, terms.rules.parameters.width)
+    places = _places(site.road, fix) if site.road else []
+    lanes = {(place.section.rank, place.section.limit) for place in places} if site.road else {(0, math.inf)}
+    sure, doubtful = floor.areas_at(fix.x, fix.y, fix.error)
+    speed: Any = fix.slowest if fix.slowest == fix.fastest else Interval(fix.slowest, fix.fastest)
+    choices = {
+        (frozenset(area.kind for area in areas), min([floor.limit, *(area.limit for area in areas)]))
+        for count in range(len(doubtful) + 1 if len(doubtful) <= _MOST_DOUBTFUL else 0)
+        for chosen in combinations(doubtful, count)
+        for areas in [[*sure, *chosen]]
+    }
+    vehicles = [
+        Vehicle(speed, *size, rank, min(limit, posted), areas=kinds)
+        for rank, posted in sorted(lanes)
+        for kinds, limit in choices
+    ]
+    if any(math.isfinite(area.limit) for area in sure):
+        sure, _ = floor.areas_at(fix.x, fix.y, fix.error + terms.bounds.speed * site.period / 2)
+    posted = max((limit for _, limit in lanes), default=math.inf)
+    return Situation(vehicles, places, min([floor.limit, posted, *(area.limit for area in sure)]))
+
+
+def _places(road: Road, fix: Fix) -> list[Place]:
+    """Its centre's first. None at all if it may be off the road, or crossing it."""
+    offsets = fix.error * np.array([(0, 0), (1, 1), (1, -1), (-1, 1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1)])
+    found: list[Place] = []
+    for places in road.locate(road.local(np.array([(fix.x, fix.y)])) + offsets) if fix.error <= _LANE_ERROR else ():
+        along = [place for place in places if abs(turn_between(place.heading + road.angle, fix.heading)) < ASKEW]
+        if not along:
+            return []
+        found += [place for place in along if place.outside <= EDGE] or along
+    return found

@@ -1,0 +1,1 @@
+"""A site's peers and its clerk over MQTT, with no world to keep their time."""

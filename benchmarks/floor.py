@@ -1,0 +1,60 @@
+"""A site's peers: how quickly one core replays a sample's 19 sensors, and how soon a finding is out.
+
+With `promise [SECONDS] [FIRST_SEED]` it looks for wrong evidence and wrong verdicts in more scenes than the tests do.
+"""
+
+import gzip
+import json
+import sys
+import time
+from itertools import count
+from pathlib import Path
+
+import peerwatch
+from peerwatch.readers.site_file import SAMPLE_OBSERVATIONS, SAMPLE_SITE
+from tests.sensors.scenes import wrong_evidence, wrong_verdicts
+
+SHARED = Path(__file__).parents[2] / "shared" / "data" / "floor"
+
+
+def replay(name, site_file, observations):
+    """A finding's delay is from its tick to the newest stamp so far, plus the time that the call took."""
+    site, lines = peerwatch.load_site(site_file), gzip.decompress(observations.read_bytes()).splitlines()
+    stamps, delays, newest = [json.loads(line)["time"] for line in lines], [], 0.0
+    began = time.process_time()
+    with peerwatch.Peers(site) as peers:
+        for line, stamp in zip(lines, stamps, strict=True):
+            called, newest = time.perf_counter(), max(newest, stamp)
+            found = peers.observe(line)
+            delays += [newest - each.period * site.period + time.perf_counter() - called for each in found]
+    speed = (max(stamps) - min(stamps)) / (time.process_time() - began)
+    print(f"{name}: {speed:.2f} times real time on one core (target: above 1)")
+    print(f"{name}: {len(delays)} findings, the slowest out {max(delays):.2f} s after its tick (target: within 1)")
+
+
+def promise(seconds=60, first_seed=1000):
+    failures = 0
+    for name, attempt in (("regions cut or seen occupied", wrong_evidence), ("verdicts", wrong_verdicts)):
+        total, until = 0, time.monotonic() + float(seconds) / 2
+        for runs, seed in enumerate(count(int(first_seed)), 1):
+            wrongs, counted = attempt(seed)
+            total, failures = total + counted, failures + bool(wrongs)
+            if wrongs:
+                print(f"seed {seed}: {wrongs[0]}", flush=True)
+            if time.monotonic() > until:
+                print(f"{runs:,} scenes, {total:,} {name}, {failures} scenes failed", flush=True)
+                break
+    return bool(failures)
+
+
+def main(kind="replay", *more):
+    if kind == "promise":
+        return promise(*more)
+    samples = [(each.name, each / "site.toml", each / "observations.jsonl.gz") for each in sorted(SHARED.glob("*"))]
+    for sample in samples or [("the shipped sample", SAMPLE_SITE, SAMPLE_OBSERVATIONS)]:
+        replay(*sample)
+    return False
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

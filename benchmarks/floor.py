@@ -5,13 +5,17 @@ With `promise [SECONDS] [FIRST_SEED]` it looks for wrong evidence and wrong verd
 
 import gzip
 import json
+import math
 import sys
+import tempfile
 import time
+import tracemalloc
 from itertools import count
 from pathlib import Path
 
 import peerwatch
 from peerwatch.readers.site_file import SAMPLE_OBSERVATIONS, SAMPLE_SITE
+from tests.floors import Actor, Floor, site_of, site_text
 from tests.sensors.scenes import wrong_evidence, wrong_verdicts
 
 SHARED = Path(__file__).parents[2] / "shared" / "data" / "floor"
@@ -30,6 +34,20 @@ def replay(name, site_file, observations):
     speed = (max(stamps) - min(stamps)) / (time.process_time() - began)
     print(f"{name}: {speed:.2f} times real time on one core (target: above 1)")
     print(f"{name}: {len(delays)} findings, the slowest out {max(delays):.2f} s after its tick (target: within 1)")
+
+
+def memory():
+    """Python's own allocations, once its caches are full, after a stream and after one five times as long."""
+    actors = [Actor(f"r{n}", lambda t, n=n: (5 * math.cos(t / 3 + n), 5 * math.sin(t / 3 + n), 0)) for n in range(3)]
+    floor, sizes = Floor(site_text(), actors, beams=36), []
+    with tempfile.TemporaryDirectory() as out, peerwatch.Peers(site_of(), out) as peers:
+        tracemalloc.start()
+        for step in range(1, 4001):
+            for actor in actors:
+                peers.observe(floor.observe(actor, step / 4))
+            sizes += [tracemalloc.get_traced_memory()[0]] * (step in (800, 4000))
+        tracemalloc.stop()
+    print(f"five times the length, memory: {sizes[1] / sizes[0]:.2f} times (target: about 1)")
 
 
 def promise(seconds=60, first_seed=1000):
@@ -53,6 +71,7 @@ def main(kind="replay", *more):
     samples = [(each.name, each / "site.toml", each / "observations.jsonl.gz") for each in sorted(SHARED.glob("*"))]
     for sample in samples or [("the shipped sample", SAMPLE_SITE, SAMPLE_OBSERVATIONS)]:
         replay(*sample)
+    memory()
     return False
 
 

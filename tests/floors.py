@@ -146,7 +146,9 @@ class Floor:
 
     def _detects(self, actor, other, others, time):
         eye, (x, y, _) = actor.course(time)[:2], other.course(time)
-        spread = np.linspace(-1, 1, 81) * math.asin(min(0.75 / max(math.dist(eye, (x, y)), 1e-9), 1))
+        spread = np.linspace(-1, 1, 601 if "sees" in actor.senses else 41) * math.asin(
+            min(0.75 / max(math.dist(eye, (x, y)), 1e-9), 1)
+        )
         directions = math.atan2(y - eye[1], x - eye[0]) + (spread if math.dist(eye, (x, y)) > 0.75 else 2 * spread)
         rest = self._cast(eye, directions, [each for each in others if each is not other], time)
         is_in_view = (self._cast(eye, directions, [other], time) < np.minimum(rest, 15.5)).any()

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from peerwatch.messages.observation import Observation
     from peerwatch.model.control import Control, Feedback, Ramp
     from peerwatch.model.protocol import Mode, Parameters, Protocol, Region
-    from peerwatch.model.regions import Itself, Lanes, Outline, Rectangle, Sector, Strip
+    from peerwatch.model.regions import Headway, Itself, Lanes, Outline, Rectangle, Sector, Strip
     from peerwatch.model.rules import Rule, Rulebook, Vehicle, Zone
     from peerwatch.model.state import Margins, Me, State
     from peerwatch.monitoring.peers import Peers
@@ -32,7 +32,7 @@ __all__ = [  # noqa: RUF022 (by subject)
     "PeerwatchError", "InputError", "RunError",
     "Protocol", "Parameters", "Region", "Mode", "Me", "State", "Margins", "Lanes", "Sector", "Rectangle", "Strip",
     "Control", "Ramp", "Feedback", "sin", "cos", "sinc",
-    "Rulebook", "Rule", "Zone", "Vehicle", "Outline", "Itself",
+    "Rulebook", "Rule", "Zone", "Vehicle", "Outline", "Headway", "Itself",
     "load_site", "Site", "Observation", "Peers", "Sidecar",
 ]  # fmt: skip
 

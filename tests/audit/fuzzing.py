@@ -82,7 +82,7 @@ def attempt(kind, seed, folder):
     random = Random(seed)
     for name, text in originals().items():
         (folder / name).write_bytes(mangled(text, random) if name == kind else text.encode())
-    hints = Hints() if kind in ("plain", "commonroad") else Hints(net=folder / "net", routes=folder / "routes")
+    hints = Hints() if kind in ("plain", "commonroad") else Hints(net=folder / "net", routes=[folder / "routes"])
     rules = RuleSet(
         protocol, {"keep_right_time": 0.5, "tailgating_time": 0.5, "keep_right_behind": 5, "braking_ahead": 5}
     )

@@ -58,10 +58,12 @@ def save(folder, text, name="traffic.csv"):
     return path
 
 
-def audit(path, shares=(), figures=None, book=protocol, sensing_range=100.0, radio=200.0, rounds=3, **hints):
+def audit(
+    path, shares=(), figures=None, book=protocol, sensing_range=100.0, radio=200.0, rounds=3, by_body=False, **hints
+):
     """The replay when it is over, and its violations. With no share, all-seeing."""
     with open_traffic(path, Hints(**hints)) as traffic:
-        replay = Replay(traffic, RuleSet(book, figures), Equipment(shares, 0, sensing_range, radio, rounds))
+        replay = Replay(traffic, RuleSet(book, figures), Equipment(shares, 0, sensing_range, radio, rounds, by_body))
         return replay, run(replay)
 
 
@@ -73,7 +75,7 @@ def broken(folder, rows, rule, **options):
 
 def samples(path, **hints):
     with open_traffic(path, Hints(**hints)) as traffic:
-        return [sample[:-1] for frame in traffic.tracks.frames() for sample in frame]
+        return [sample[:8] for frame in traffic.tracks.frames() for sample in frame]
 
 
 def network(edges, connections=()):

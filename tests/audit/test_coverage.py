@@ -42,10 +42,12 @@ def test_a_track_that_ends_in_mid_road_hides_what_lies_ahead_unless_tracks_are_c
 
 
 @pytest.mark.parametrize("absent", [{"a"}, {"a", "first", "last"}], ids=["the target", "everybody"])
-def test_a_timer_does_not_run_across_a_missing_sample(tmp_path, absent):
+def test_a_timer_runs_across_a_missing_sample_but_not_across_a_gap(tmp_path, absent):
     rows = drive("a", 0, 1) + posts()
     assert broken(tmp_path, rows, "keep-right", figures=QUICK) == [("a", 0, 10)]
     rows = [row for row in rows if row[0] != 5 or row[1] not in absent]
+    assert broken(tmp_path, rows, "keep-right", figures=QUICK) == [("a", 0, 10)]
+    rows = [row for row in rows if not 4.4 < row[0] < 5.6 or row[1] not in absent]
     assert broken(tmp_path, rows, "keep-right", figures=QUICK) == []
 
 

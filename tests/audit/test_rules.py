@@ -52,15 +52,16 @@ def test_needless_braking_is_a_quick_loss_of_speed_with_nobody_ahead(tmp_path, l
 @pytest.mark.parametrize(
     ("gap", "seconds", "expected"), [(18.4, 2.25, [("a", 0, 2.25)]), (18.4, 2, []), (18.5, 9, []), (18.6, 9, [])]
 )
-def test_tailgating_is_within_own_length_plus_headway_for_over_two_seconds(tmp_path, gap, seconds, expected):
+def test_tailgating_is_a_gap_of_under_the_headway_for_over_two_seconds(tmp_path, gap, seconds, expected):
     rows = drive("a", 0, 0, seconds=seconds) + drive("b", gap, 0, seconds=seconds) + posts(seconds)
     assert broken(tmp_path, rows, "tailgating") == expected
 
 
-def test_a_long_vehicle_is_judged_by_its_own_length(tmp_path):
-    lines = as_csv(drive("lorry", 0, 0) + drive("b", 25, 0) + drive("c", 50, 0)).splitlines()
-    text = "\n".join([f"{lines[0]},length"] + [f"{line},{12 if 'lorry' in line else 4}" for line in lines[1:]])
-    assert [(found.rule, found.id) for found in audit(save(tmp_path, text))[1]] == [("tailgating", "lorry")]
+@pytest.mark.parametrize(("lorry", "guilty"), [("a", ["a"]), ("b", ["a", "b"]), ("c", ["b"])])
+def test_the_gap_is_between_bumpers(tmp_path, lorry, guilty):
+    lines = as_csv(drive("a", 0, 0) + drive("b", 21, 0) + drive("c", 42, 0)).splitlines()
+    text = "\n".join([f"{lines[0]},length"] + [f"{line},{12 if lorry in line else 4}" for line in lines[1:]])
+    assert sorted(found.id for found in audit(save(tmp_path, text))[1] if found.rule == "tailgating") == guilty
 
 
 @pytest.mark.parametrize(("offset", "guilty"), [(-12.1, False), (-11.9, True), (11.9, True), (12.1, False)])

@@ -1,5 +1,6 @@
 """floor-rules, rules of one's own and protocols, from observations to a report."""
 
+import math
 from dataclasses import replace
 
 import pytest
@@ -58,11 +59,26 @@ def test_standing_is_excused_by_a_station_or_by_somebody_ahead():
 
 def test_one_lost_scan_does_not_start_a_timer_again():
     def losing(every):
-        blind = {"scan": {"start": 0, "step": 0.1, "ranges": [None]}}
+        blind = {"scan": {"start": -math.pi, "step": 0.1, "ranges": [None]}}
         return lambda stream: [each if round(each["time"] * 4) % every else each | blind for each in stream]
 
     assert broken(run([BLOCKER, *POSTS], 7, losing(8)))
     assert not broken(run([BLOCKER, *POSTS], 7, losing(3)))
+
+
+def test_a_robots_two_scanners_both_count():
+    def split(*firsts):
+        def edit(stream):
+            for each in stream:
+                for first in firsts if "scan" in each else ():
+                    ranges = (2 * each["scan"]["ranges"])[first : first + 120]
+                    yield each | {"scan": {"start": math.pi * (first / 90 - 1), "step": math.pi / 90, "ranges": ranges}}
+                yield {key: part for key, part in each.items() if key != "scan"}
+
+        return edit
+
+    assert broken(run([BLOCKER, *POSTS], 7, split(0, 90), tolerate=1))
+    assert not broken(run([BLOCKER, *POSTS], 7, split(0), tolerate=1))
 
 
 def test_a_timer_outlasts_its_witnesses():

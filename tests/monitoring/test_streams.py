@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import math
 import random
 
 import pytest
@@ -94,6 +95,17 @@ def test_bad_observations_are_named_once_with_their_likely_cause_and_stop_nothin
 def test_a_heading_may_count_whole_turns():
     report = judged(site_of(), [told("a", step / 10, heading=step / 10) for step in range(200)])
     assert (report.dropped, report.faults) == ({}, ())
+
+
+def test_a_peer_that_starts_with_such_a_heading_takes_it_once_the_robot_drives_that_way():
+    stream = [told("a", n / 10, 0.24 * n * math.cos(7), 0.24 * n * math.sin(7), 7) for n in range(60)]
+    assert broken(judged(site_of(), stream)) == {("speed-limit", "a")}
+
+
+def test_judging_starts_anew_when_the_clock_is_set_back():
+    report = judged(site_of(), traffic(start=1.8e9 + 7200) + traffic())
+    assert [each.start < 1.8e9 + 5 for each in report.violations] == [False, True]
+    assert "gone back by 2 h" in report.notices[0]
 
 
 def test_a_rate_past_the_limit_is_thinned_and_still_judged():

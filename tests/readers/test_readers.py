@@ -121,7 +121,7 @@ def test_sumo_gives_the_front_bumper_and_a_compass_angle(tmp_path, encode):
     rows = [(*row[:4], 0.1, row[5]) for row in sorted(ROWS)]
     path, net = save(tmp_path, encode(fcd(rows, 12)), "fcd.xml"), save(tmp_path, encode(NET), "net.xml")
     routes = save(tmp_path, '<routes><vType id="t" length="12" width="2.5"/></routes>', "routes.xml")
-    assert samples(path, net=net, routes=routes) == approximately((*row, 12, 2.5) for row in rows)
+    assert samples(path, net=net, routes=[routes]) == approximately((*row, 12, 2.5) for row in rows)
 
 
 def test_sumo_csv_reads_like_its_xml(tmp_path):

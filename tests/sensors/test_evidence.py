@@ -181,3 +181,35 @@ def test_a_faulty_witness_says_nothing_of_others():
     assert evidence(post("w", 13, 10))
     assert evidence(post("w", 13, 10, astray=lambda _: (1, 0))) is None
     assert evidence(Actor("w", through((1.95, 13, 10), (2.05, 10, 10))), walls=[]) is None
+
+
+def test_sees_proves_nothing_from_within_a_listed_bodys_possible_outline():
+    neighbour = Actor("r", standing(13.5, 10, math.pi / 2))  # with no bound on headings, it may be turned any way
+    assert evidence(post("w", 14, 10, senses=("sees",)), neighbour, bounds=EXACT) is None
+
+
+def test_an_id_proves_nothing_until_it_is_older_than_a_ghost_itself():
+    def mistaken(since):
+        return lambda each: (
+            each
+            | {
+                "detections": [
+                    {"x": 15, "y": 15, "track": 1} | {"id": "t"}
+                    if each["time"] > since
+                    else {"x": 15, "y": 15, "track": 1}
+                ]
+            }
+        )
+
+    witness, times = post("w", 13, 10, senses=()), (1.0, 1.25, 1.5, 1.75, 2.0)
+    assert evidence(witness, edit=mistaken(1.1), times=times).empty(1 << THERE)
+    assert evidence(witness, edit=mistaken(1.9), times=times) is None
+
+
+def test_a_scanner_that_turns_during_its_sweep_clears_nobody():
+    def late(each):  # the beams were measured 0.1 s after the pose, at 1.4 rad/s
+        return each | {"scan": each["scan"] | {"start": each["scan"]["start"] + 0.14}}
+
+    witness, tables = Actor("w", standing(18, 12), senses=("scan",)), {"edit": late, "walls": []}
+    assert evidence(witness, **tables).empty(1 << THERE)
+    assert not evidence(witness, bounds={"sweep": 0.1}, **tables).possible[THERE]

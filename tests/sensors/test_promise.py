@@ -12,6 +12,11 @@ def test_evidence_holds_with_every_error_at_its_bound(first):
     assert sum(telling for _, telling in results.values()) > 100
 
 
+@pytest.mark.parametrize("seed", [4546, 4615, 6566, 8163, 9645])
+def test_evidence_holds_with_a_body_right_beside_the_sensor_or_behind_another(seed):
+    assert wrong_evidence(seed)[0] == []
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_robots_that_keep_the_rules_by_a_hair_are_not_convicted(seed):
     wrongs, verdicts = wrong_verdicts(seed)

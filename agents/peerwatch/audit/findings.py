@@ -20,15 +20,24 @@ class Tally(NamedTuple):
     alone: int | None
     together: int | None
     all_seeing: int
+    judged: float
+    """The share of the driving that could be judged, with everything in view."""
 
 
 def tallies(replay: Replay) -> list[Tally]:
-    everybody = replay.all_seeing.clerk.offenders
+    everybody, judged = replay.all_seeing.clerk.offenders, replay.shares_judged()
     return [
-        Tally(peers.share, rule, len(peers.clerk.alone[rule]), len(peers.clerk.offenders[rule]), len(everybody[rule]))
+        Tally(
+            peers.share,
+            rule,
+            len(peers.clerk.alone[rule]),
+            len(peers.clerk.offenders[rule]),
+            len(everybody[rule]),
+            judged[rule],
+        )
         for peers in replay.shares
         for rule in everybody
-    ] or [Tally(None, rule, None, None, len(offenders)) for rule, offenders in everybody.items()]
+    ] or [Tally(None, rule, None, None, len(offenders), judged[rule]) for rule, offenders in everybody.items()]
 
 
 def write_summary(folder: Path, replay: Replay, violations: Sequence[Violation], report: Report) -> None:
@@ -37,7 +46,7 @@ def write_summary(folder: Path, replay: Replay, violations: Sequence[Violation],
     content: dict[str, Any] = {}
     content["audit"] = {
         "recording": replay.traffic.name,
-        "vehicles": len(tracks.ends),
+        "vehicles": len(tracks.vehicles),
         "samples": tracks.count,
         "rules": replay.rules.book.name,
         "parameters": replay.rules.parameters.model_dump(mode="json"),
@@ -45,6 +54,9 @@ def write_summary(folder: Path, replay: Replay, violations: Sequence[Violation],
         "range": equipment.sensing_range,
         "radio": equipment.radio_range,
         "rounds": equipment.rounds,
+        "detect": "body" if equipment.by_body else "centre",
+        "noise": tracks.noise._asdict(),
+        "judged": replay.shares_judged(),
         "notices": replay.notices,
     }
     content["summary"] = [tally._asdict() for tally in tallies(replay)]

@@ -8,27 +8,40 @@ from operator import or_
 from peerwatch.audit.sight_model import SightModel
 from peerwatch.detection.agreed import Agreed
 from peerwatch.detection.consensus import Consensus
-from peerwatch.detection.evidence import Piece
+from peerwatch.detection.evidence import Evidence, Piece
 from peerwatch.detection.graph import Graph, graph
 from peerwatch.detection.ledger import Case
 from peerwatch.detection.proof import prove
 from peerwatch.detection.timers import Question, Timer
+from peerwatch.model.rule_set import Clause
 from peerwatch.model.state import State
 
 
 class Ledgers:
-    """Those of one moment. As in a fleet, a vehicle judges and testifies only about the others that it detects."""
+    """Those of one moment. A vehicle testifies about those that it detects, and those that tell it their pose."""
 
     def __init__(self, sight: SightModel, equipped: Collection[str], radio_range: float, rounds: int) -> None:
         self.sight, self._equipped, self._radio_range, self._rounds = sight, equipped, radio_range, rounds
-        self._watchers: dict[str, list[str]] = {}
+        self._watchers: dict[tuple[str, int], list[str]] = {}
         self._proofs: dict[tuple[str, str, frozenset[str]], list[str] | None] = {}
 
-    def watchers(self, target: str) -> list[str]:
-        if target not in self._watchers:
-            near = (name for name in self.sight.near(target) if name in self._equipped)
-            self._watchers[target] = [name for name in near if self.sight.detects(name, target)]
-        return self._watchers[target]
+    def states_its_pose(self, target: str) -> bool:
+        return self.sight.radius is not None and target in self._equipped
+
+    def watchers(self, target: str, regions: int = 0) -> list[str]:
+        """Those in range of it, or of these regions."""
+        if (key := (target, regions if self.states_its_pose(target) else 0)) not in self._watchers:
+            near = (name for name in self.sight.around(*key) if name in self._equipped)
+            self._watchers[key] = [
+                name for name in near if self._is_told(name, target) or self.sight.detects(name, target)
+            ]
+        return self._watchers[key]
+
+    def evidence(self, witness: str, target: str, clause: Clause) -> Evidence:
+        return self.sight.evidence(witness, target, clause, self._is_told(witness, target))
+
+    def _is_told(self, witness: str, target: str) -> bool:
+        return self.states_its_pose(target) and witness in self.links[target]
 
     @cached_property
     def links(self) -> Graph:
@@ -56,22 +69,15 @@ class Ledgers:
         return {name: [held["ledger"] for held in part.history] for name, part in parts.items()}
 
     def judges(self, question: Question) -> list[str]:
-        """The watchers, less those who have heard of an occupant and so can prove no emptiness."""
-        sight, target = self.sight, question.target
-        hopeful = near = [name for name in sight.near(target) if name in self._equipped]
-        for name in near:
-            if sight.sees_somebody(name, target, question.clause.event.empty) and sight.detects(name, target):
-                if not (hopeful := [judge for judge in hopeful if name not in self.heard[judge][-1]]):
-                    return []
-        return [judge for judge in hopeful if judge in self.watchers(target)]
+        return self.watchers(question.target) or self.watchers(question.target, question.clause.regions)
 
     def proof(self, judge: str, question: Question) -> list[str] | None:
         """Shadows are cut for the nearest witnesses first, and once for all judges who have heard the same ones."""
         sight, (target, clause, _, _) = self.sight, question
-        heard = self.heard[judge][-1].intersection(self.watchers(target))
+        heard = self.heard[judge][-1].intersection(self.watchers(target, clause.regions))
         if (key := (target, clause.name, heard)) not in self._proofs:
             names = sight.nearest_first(heard, target, clause.event.empty)
-            pieces = ((name, Piece(sight.evidence(name, target, clause))) for name in names)
+            pieces = ((name, Piece(self.evidence(name, target, clause))) for name in names)
             self._proofs[key] = prove(clause.event, clause.legal, pieces, Case({}))
         return self._proofs[key]
 
@@ -101,15 +107,16 @@ class Pooled(Handed):
 
     def proves_alone(self, question: Question) -> bool:
         sight, (target, clause, _, _) = self.ledgers.sight, question
-        may = sight.sees_corners(self.judge, target, clause.event.empty)
-        return may and sight.evidence(self.judge, target, clause).verdict() == "uncooperative"
+        may = sight.may_clear(self.judge, target, clause.event.empty)
+        return may and self.ledgers.evidence(self.judge, target, clause).verdict() == "uncooperative"
 
 
 @dataclass
 class AllSeen(Handed):
-    """What an observer holds who sees all that was recorded. It needs no witness."""
-
-    sight: SightModel = field(kw_only=True)
+    """What an observer holds who sees all that was recorded. It is asked only what holds, and needs no witness."""
 
     def proof(self, question: Question) -> list[str] | None:
-        return [] if self.sight.evidence(None, *question[:2]).verdict() == "uncooperative" else None
+        return []
+
+    def proves_alone(self, question: Question) -> bool:
+        return True

@@ -1,116 +1,52 @@
-"""The road at one sample, as it was recorded."""
+"""The road at one tick, as it was recorded."""
 
 import math
-from bisect import bisect_left
 from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import shapely
-from shapely.geometry.base import BaseGeometry
 
-from peerwatch.audit.coverage import Survey, Unrecorded
-from peerwatch.geometry.areas import polygonal
-from peerwatch.geometry.figures import Block, Slab, body
-from peerwatch.geometry.offsets import at_least, at_most
-from peerwatch.maps.floor import Floor
+from peerwatch.audit.coverage import Survey
+from peerwatch.audit.occupancy import BEND, Occupancy, Occupant
+from peerwatch.audit.regions import Ground, Stretch
+from peerwatch.geometry.figures import Slab, body
+from peerwatch.geometry.interval import Interval, outcomes, span
 from peerwatch.maps.lanes import EDGE, Lane
 from peerwatch.maps.road import ASKEW, Place, Road, lane_change
-from peerwatch.model.regions import Itself, Outline, Strip, ZoneShape
+from peerwatch.model.regions import Headway, Outline, Rectangle, Sector, Strip
 from peerwatch.model.rule_set import Clause, RuleSet
 from peerwatch.model.rules import Vehicle
-from peerwatch.model.state import State, turn_between
+from peerwatch.model.state import turn_between
 from peerwatch.model.vectors import members
-from peerwatch.readers.tracks import Sample
+from peerwatch.readers.samples import SIZES, is_vehicle
+from peerwatch.readers.tracks import Placed
 from peerwatch.readers.traffic import Traffic
 
-_LEVEL = 0.02  # metres
+_LONGEST_CROSSING = 4.0  # seconds on a line, after which it is not told when a lane was entered
+_NARROW = 0.05  # m/s; between speeds this close, a rule is taken not to change its mind twice
+
+
+class Trail(NamedTuple):
+    """The lane that a vehicle was last surely in, and who was where at each tick of doubt since."""
+
+    place: Place
+    doubts: tuple[Occupancy, ...] = ()
 
 
 class Target(NamedTuple):
-    """A vehicle whose lane and speed are known, so that it can be judged."""
+    """A vehicle that can be judged."""
 
     place: Place | None
-    facts: Vehicle
+    """None unless its lane is sure."""
+    cast: Sequence[Vehicle]
+    """What it may be: in each lane that it may be in, at its least and greatest speed."""
     lane_change: int | None
-    """None if it was in no known lane at the sample before."""
-    conditions: int
+    """None if it was in no known lane at the tick before."""
+    conditions: frozenset[int]
     limit: float
-    """The highest speed limit that it may have met since the sample before."""
-
-
-class Stretch:
-    """One region of one target."""
-
-    def __init__(self, lane: Lane | None, start: float, end: float, unrecorded: Unrecorded) -> None:
-        self._lane, self._start, self._end, self._unrecorded = lane, start, end, unrecorded
-        self.inside: list[str] = []
-        """Who is surely in it."""
-        self.touching: list[str] = []
-        """Who is in it or on its edge."""
-
-    @cached_property
-    def is_recorded(self) -> bool:
-        """Whether the recording covers all of it. A lane that does not exist is not an empty one."""
-        return (
-            self._lane is not None
-            and self._end - self._start > 10 * EDGE
-            and not self._unrecorded.touch(self._lane, self._start, self._end)
-        )
-
-    @cached_property
-    def ring(self) -> list[Sequence[float]]:
-        return self._lane.ring(self._start, self._end) if self._lane else []
-
-    @cached_property
-    def block(self) -> Block | None:
-        """The rectangle round it, where the lane runs straight along x. Shadows are cut from one more quickly."""
-        xs, ys = zip(*self.ring, strict=True)
-        edges = ys[: len(ys) // 2], ys[len(ys) // 2 :]
-        is_level = all(max(edge) - min(edge) < _LEVEL for edge in edges)
-        return Block(min(xs), min(ys), max(xs), max(ys)) if is_level else None
-
-    @cached_property
-    def outline(self) -> BaseGeometry | None:
-        """None where a lane crosses itself."""
-        polygon: BaseGeometry = shapely.polygons(self.ring)
-        return polygon if len(self.ring) == 4 or polygon.is_valid else None
-
-
-class Ground:
-    """A region that turns with its target, and is no stretch of a lane. It stops at walls."""
-
-    block = None
-
-    def __init__(
-        self, shape: ZoneShape, name: str, bodies: Mapping[str, Slab], floor: Floor, unrecorded: Unrecorded
-    ) -> None:
-        x, y, heading, _ = bodies[name]
-        self.outline: BaseGeometry | None = None
-        self.inside: list[str] = []
-        self.touching: list[str] = []
-        self.ring: list[Sequence[float]] = []
-        self.is_recorded = False
-        if isinstance(shape, Itself | Strip):  # a recording is not a claim, so it is never false
-            return
-        state = State(x, y, heading, 0.0)
-        inner = shape.place(state) if isinstance(shape, Outline) else shape.place(state, None).inner()
-        outline, self.ring = at_least(inner, 3 * EDGE), [*inner.exterior.coords[:-1]]
-        if len(floor.walls) and not inner.is_empty:
-            outline = polygonal(shapely.difference(outline, floor.surely_hidden(x, y, 0.0, outline.buffer(1).bounds)))
-            outline = polygonal(
-                shapely.difference(outline, at_most(floor.walls_in(outline.buffer(1).bounds), -floor.error))
-            )
-        near = shapely.contains_xy(outline, *np.array([each[:2] for each in bodies.values()]).T)
-        self.touching = [other for other, is_near in zip(bodies, near, strict=True) if is_near and other != name]
-        core = at_most(inner, -EDGE) if self.touching else inner
-        self.inside = [
-            other
-            for other in self.touching
-            if shapely.contains_xy(core, *bodies[other][:2]) and floor.is_clear((x, y), bodies[other][:2], 0.0, 0.0)
-        ]
-        self.outline, self.is_recorded = outline, not outline.is_empty and not unrecorded.touch_area(outline)
+    """The highest speed limit that it may have met since the tick before."""
+    crossing: Sequence[Occupancy] = ()
+    """The earlier ticks at which it may have made its change of lane."""
 
 
 class Moment:
@@ -119,101 +55,220 @@ class Moment:
     def __init__(
         self,
         step: int,
-        samples: Sequence[Sample],
+        placed: Sequence[Placed],
         traffic: Traffic,
         survey: Survey,
         rules: RuleSet,
         before: "Moment | None",
     ) -> None:
-        self.step, self.time, self.rules = step, samples[0].time, rules
+        self.step, self.time, self.rules, self.floor = step, placed[0].time, rules, traffic.floor
+        self.places = {each.id: each for each in (*placed, *survey.fixtures)}
         self.bodies: dict[str, Slab] = {}
-        self.speeds = {sample.id: abs(sample.speed or 0.0) for sample in samples}
         self.targets: dict[str, Target] = {}
-        self._stretches: dict[tuple[str, int], Stretch | Ground] = {}
-        self.floor, self._period, road = traffic.floor, traffic.tracks.period, traffic.road
-        self._occupants: dict[Lane, list[tuple[float, str]]] = {}
-        self._on_edge: set[tuple[Lane, str]] = set()
-        points = np.array([(sample.x, sample.y) for sample in samples])
-        points = road.local(points) if road else points
-        located = road.locate(points) if road else [[] for _ in samples]
-        for sample, (x, y), places in zip(samples, points.tolist(), located, strict=True):
-            self._add(sample, x, y, road, places, before.targets if before else {})
-        for row in self._occupants.values():
-            row.sort()
-        self._unrecorded = survey.at(self.time, self._occupants)
+        self._road, self._period, self._occupancy = traffic.road, traffic.tracks.period, Occupancy()
+        self._is_simulated, self._trails = traffic.contents.is_simulated, dict[str, Trail]()
+        self._regions: dict[tuple[str, int], Stretch | Ground] = {}
+        self._place_all(list(self.places.values()), survey, before._trails if before else {})
+        self._occupancy.close()
+        self._unrecorded = survey.at(self.time, self._occupancy.vehicles)
 
     def stretch(self, name: str, region: int) -> Stretch | Ground:
-        if (found := self._stretches.get((name, region))) is not None:
-            return found
-        target = self.targets[name]
-        strip = self.rules.shape(region, target.facts)
-        if not isinstance(strip, Strip) or target.place is None:
-            return self._stretches.setdefault(
-                (name, region), Ground(strip, name, self.bodies, self.floor, self._unrecorded)
-            )
-        lane = target.place.section.beside.get(strip.lane)
-        s = lane.project(*self.bodies[name][:2]) if lane and strip.lane else target.place.s
-        start, end = s - strip.behind, s + strip.ahead
-        found = self._stretches[name, region] = Stretch(lane, start, end, self._unrecorded)
-        if lane and (row := self._occupants.get(lane)):
-            for along, other in row[bisect_left(row, (start - EDGE,)) : bisect_left(row, (end + EDGE,))]:
-                if other != name:
-                    found.touching.append(other)
-                    if start + EDGE < along < end - EDGE and (lane, other) not in self._on_edge:
-                        found.inside.append(other)
+        if (found := self._regions.get((name, region))) is None:
+            found = self._regions[name, region] = self._region(name, region)
         return found
 
-    def is_open(self, name: str, clause: Clause) -> bool:
-        """False where there is nothing to be seen that could prove the rule's event."""
+    def is_proved(self, name: str, clause: Clause) -> bool:
+        """Whether the rule's event holds for an observer who sees all that was recorded."""
+        event = clause.event
         return (
-            clause.event.allows(self.targets[name].conditions)
-            and all(self.stretch(name, region).inside for region in members(clause.event.occupied))
-            and all(self.stretch(name, region).is_recorded for region in members(clause.event.empty))
+            all(map(event.allows, self.targets[name].conditions))
+            and all(self.stretch(name, region).inside for region in members(event.occupied))
+            and all(
+                not (each := self.stretch(name, region)).touching and each.is_recorded
+                for region in members(event.empty)
+            )
+        )
+
+    def is_decided(self, name: str, clause: Clause) -> bool:
+        """Whether such an observer can tell if it holds."""
+        event, target = clause.event, self.targets[name]
+        if clause.rule.needs_limit and any(math.isinf(each.speed_limit) for each in target.cast):
+            return False
+        if not any(map(event.allows, target.conditions)) or self.is_proved(name, clause):
+            return True
+        vacant = (self.stretch(name, region) for region in members(event.occupied))
+        return any(each.is_recorded and not each.touching for each in vacant) or any(
+            self.stretch(name, region).inside for region in members(event.empty)
         )
 
     def holds_regardless(self, name: str, clause: Clause) -> bool:
         """Whether the rule's conditions hold for all that somebody knows who did not see the target a period ago."""
-        target = self.targets[name]
-        return all(
-            clause.event.allows(self.rules.conditions(target.facts._replace(lane_change=change)))
-            for change in (0, -1, 1)
+        return all(map(clause.event.allows, self._conditions(self.targets[name].cast, (0, -1, 1))))
+
+    def _region(self, name: str, region: int) -> Stretch | Ground:
+        target, me = self.targets[name], self.places[name]
+        shapes = [shape for vehicle in target.cast for shape in outcomes(self.rules.shape, region, vehicle)]
+        first: Any = shapes[0]
+        if all(isinstance(each, Outline | Sector | Rectangle) for each in shapes):
+            exact: list[Any] = [self.rules.shape(region, each) for each in target.cast if type(each.speed) is float]
+            return Ground(exact, me, self.places, self.bodies, self.floor, self._unrecorded)
+        alike: list[Any] = [each for each in shapes if type(each) is type(first)]
+        if (place := target.place) and len(alike) == len(shapes):
+            if isinstance(first, Headway):
+                return self._headway(me, place, [span(each.gap) for each in alike])
+            if isinstance(first, Strip) and all(each.lane == first.lane for each in alike):
+                return self._strip(me, target, place, alike)
+        return Stretch(None, 0.0, 0.0, self._unrecorded)  # and a recording is no claim, so `Itself` is never false
+
+    def _strip(self, me: Placed, target: Target, place: Place, strips: Sequence[Strip]) -> Stretch:
+        lane, slack = place.section.beside.get(strips[0].lane), BEND * me.error + EDGE
+        s = lane.project(*self.bodies[me.id][:2]) if lane and strips[0].lane else place.s
+        behind, ahead = ([span(strip[side]) for strip in strips] for side in (1, 2))
+        start, end = s - max(each.high for each in behind) - slack, s + max(each.high for each in ahead) + slack
+        found = Stretch(lane, start + EDGE, end - EDGE, self._unrecorded)
+        if lane:
+            back, forth = min(each.low for each in behind) - slack, min(each.low for each in ahead) - slack
+            for other in self._occupancy.near(lane, start, end):
+                if other.id != me.id and start - BEND * other.error <= other.s <= end + BEND * other.error:
+                    found.touching.append(other.id)
+                    if _is_within(other, s, back, forth) and all(
+                        _was_within(then, lane, me.id, other.id, back, forth) for then in target.crossing
+                    ):
+                        found.inside.append(other.id)
+            found.touching += self._occupancy.in_the_way(lane, start, end)
+        return found
+
+    def _headway(self, me: Placed, place: Place, gaps: Sequence[Interval]) -> Stretch:
+        """Bodies that overlap are a fault of the recording."""
+        lane, block = place.section.lane, self.bodies[me.id].block
+        front, least, most = place.s + block.right, min(gap.low for gap in gaps), max(gap.high for gap in gaps)
+        found = Stretch(lane, front, front + most + BEND * me.error, self._unrecorded)
+        for other in self._occupancy.near(lane, place.s, front + most + BEND * me.error + self._occupancy.longest / 2):
+            gap, error = other.s - other.length / 2 - front, me.error + other.error + EDGE
+            overlap = block.top + other.width / 2 - abs(other.left - place.left)
+            if other.id != me.id and gap - BEND * error < most and overlap > -error:
+                found.touching.append(other.id)
+                found.inside += [other.id] * (other.is_sure and 0 < gap + BEND * error < least and overlap > error)
+        return found
+
+    def _place_all(self, placed: Sequence[Placed], survey: Survey, trails: Mapping[str, Trail]) -> None:
+        road, usual = self._road, (self.rules.parameters.length, self.rules.parameters.width)
+        sizes = [
+            (each.length or size[0], each.width or size[1]) for each in placed for size in [SIZES.get(each.kind, usual)]
+        ]
+        centres = points = np.array([each[2:4] for each in placed])
+        if self._is_simulated:  # it puts a vehicle's front on the lane, and the rest behind that
+            ways, halves = np.array([each.heading or 0.0 for each in placed]), np.array(sizes)[:, :1] / 2
+            points = centres + halves * np.column_stack((np.cos(ways), np.sin(ways)))
+        located = (
+            road.locate(road.local(points), np.array([each.error for each in placed])) if road else [[] for _ in placed]
         )
+        for each, (x, y), size, places in zip(
+            placed, (road.local(centres) if road else centres).tolist(), sizes, located, strict=True
+        ):
+            heading = places[0].heading if places else 0.0
+            heading = (
+                heading
+                if each.heading is None
+                else math.remainder(each.heading - (road.angle if road else 0.0), math.tau)
+            )
+            self.bodies[each.id] = body(x, y, heading, *size)
+            if is_vehicle(each.kind):
+                self._add(each, *self._in_lanes(each, places, trails.get(each.id)), trails.get(each.id))
+            else:
+                for lane, start, end in survey.taken_by(each, self.bodies[each.id]):
+                    self._occupancy.others[lane].append((start, end, each.id))
 
-    def _add(
-        self, sample: Sample, x: float, y: float, road: Road | None, places: list[Place], earlier: Mapping[str, Target]
-    ) -> None:
-        name, usual, turn = sample.id, self.rules.parameters, road.angle if road else 0.0
-        for place in places:
-            if place.outside <= EDGE:
-                self._occupants.setdefault(place.section.lane, []).append((place.s, name))
-                if place.outside >= -EDGE:
-                    self._on_edge.add((place.section.lane, name))
-        heading = sample.heading - turn if sample.heading is not None else places[0].heading if places else 0.0
-        length, width = sample.length or usual.length, sample.width or usual.width
-        self.bodies[name] = body(x, y, math.remainder(heading, math.tau), length, width)
-        was = earlier[name].place if name in earlier else None
-        own = _own([place for place in places if abs(turn_between(place.heading, heading)) < ASKEW], was)
-        if (own is None if road else sample.heading is None) or sample.speed is None:
+    def _in_lanes(self, me: Placed, places: list[Place], trail: Trail | None) -> tuple[list[Place], Place | None]:
+        """Enters it in each lane that it may be in. Returns those that it heads along, and its own if that is sure."""
+        x, y, heading, block = self.bodies[me.id]
+        stated = self._road.section(me.lane) if self._road and me.lane else None
+        places = [each._replace(s=each.s - block.right) for each in places] if self._is_simulated else places
+        within = [each for each in places if each.outside <= me.error + EDGE]
+        if me.lane:
+            own = next((each for each in places if stated and each.section.lane is stated.lane), None)
+            along, within = [own] if own else [], [own] if own else within
+        else:
+            along = [each for each in within or places if abs(turn_between(each.heading, heading)) < ASKEW]
+            along = along if within else sorted(along, key=lambda each: each.outside)[:1]
+            own = along[0] if len(along) == 1 else _kept(along, trail, me.error)
+        for each in within:
+            is_sure = each is own and (bool(me.lane) or each.outside < -me.error - EDGE)
+            occupant = Occupant(each.s, me.id, me.error, each.left, 2 * block.right, 2 * block.top, is_sure)
+            self._occupancy.vehicles[each.section.lane].append(occupant)
+        if (
+            self._road and self._is_simulated and not any(each.s > 0 for each in within)
+        ):  # its centre is in an earlier lane
+            for each in self._road.locate(np.array([(x, y)]))[0]:
+                self._occupancy.others[each.section.lane].append((each.s, each.s, me.id))
+        return along, own
+
+    def _add(self, me: Placed, places: Sequence[Place], own: Place | None, trail: Trail | None) -> None:
+        road, change = self._road, None if trail is None else 0
+        crossing: Sequence[Occupancy] = ()
+        if own:
+            self._trails[me.id] = Trail(own)
+            change, crossing = (lane_change(trail.place, own), trail.doubts) if trail else (None, ())
+        elif trail and places and len(trail.doubts) * self._period < _LONGEST_CROSSING:
+            self._trails[me.id] = Trail(trail.place, (*trail.doubts, self._occupancy))
+        if (not places if road else me.heading is None) or me.slowest is None or me.fastest is None:
             return
-        rank, limit = (own.section.rank, own.section.limit) if own else (0, math.inf)
-        facts = Vehicle(abs(sample.speed), length, width, rank, min(limit, self.floor.limit))
-        throughout = facts.speed_limit
-        if self.floor.areas:
-            sure, doubtful = self.floor.areas_at(sample.x, sample.y, 0.0)
-            if doubtful:
-                return
-            limit = min([facts.speed_limit, *(area.limit for area in sure)])
-            facts = facts._replace(speed_limit=limit, areas=frozenset(area.kind for area in sure))
-            sure, _ = self.floor.areas_at(sample.x, sample.y, facts.speed * self._period)
-            throughout = min([throughout, *(area.limit for area in sure)])
-        change = lane_change(was, own) if was and own else None if road else 0
-        conditions = self.rules.conditions(facts._replace(lane_change=change) if change else facts)
-        self.targets[name] = Target(own, facts, change, conditions, throughout)
+        sure, doubtful = self.floor.areas_at(me.x, me.y, me.error) if self.floor.areas else ((), ())
+        if doubtful:
+            return
+        block, kinds = self.bodies[me.id].block, frozenset(area.kind for area in sure)
+        limit = min([self.floor.limit, *(area.limit for area in sure)])
+        speeds: list[Any] = [me.slowest, me.fastest][: 1 + (me.fastest > me.slowest)]
+        speeds += [Interval(me.slowest, me.fastest)] * (me.fastest - me.slowest > _NARROW and self.rules.takes_ranges)
+        lanes = _facts(road, [own] if own else places, me) if road else {(0, math.inf, math.inf, False)}
+        cast = [
+            Vehicle(
+                speed, 2 * block.right, 2 * block.top, rank, min(limit, posted), 0, kinds, 0.0, 0.0, 0.0, free, is_open
+            )
+            for rank, posted, free, is_open in sorted(lanes)
+            for speed in speeds
+        ]
+        if sure:
+            sure, _ = self.floor.areas_at(me.x, me.y, me.error + me.fastest * self._period)
+        met = min([self.floor.limit, max(posted for _, posted, _, _ in lanes), *(area.limit for area in sure)])
+        change = change if road else 0
+        conditions = self._conditions(cast, (0, -1, 1) if change is None else (change,))
+        self.targets[me.id] = Target(own, cast, change, conditions, met, crossing if change else ())
+
+    def _conditions(self, cast: Sequence[Vehicle], changes: Sequence[int]) -> frozenset[int]:
+        found = set()
+        for vehicle in (each._replace(lane_change=change) if change else each for each in cast for change in changes):
+            found.update(
+                outcomes(self.rules.conditions, vehicle)
+                if type(vehicle.speed) is not float
+                else [self.rules.conditions(vehicle)]
+            )
+        return frozenset(found)
 
 
-def _own(places: list[Place], was: Place | None) -> Place | None:
-    """On a line, and where lanes overlap, a vehicle keeps the lane that it had. If it had neither, it has none."""
-    within = [place for place in places if place.outside <= EDGE]
-    if len(within) > 1:
-        return next((place for place in within if was and place.section.lane is was.section.lane), None)
-    return min(places, key=lambda place: place.outside, default=None)
+def _facts(road: Road, places: Sequence[Place], me: Placed) -> set[tuple[int, float, float, bool]]:
+    return {
+        (
+            place.section.rank,
+            place.section.limit(me.kind, me.time),
+            max(road.free_road(place, me.fastest or 0.0) - (me.length or 0.0) / 2 - BEND * me.error, 0.0),
+            road.may_keep_right(place, me.kind),
+        )
+        for place in places
+    }
+
+
+def _kept(places: Sequence[Place], trail: Trail | None, error: float) -> Place | None:
+    """Where lanes overlap, a vehicle keeps the lane that it had. On the line between two, it has neither."""
+    kept = (each for each in places if trail and each.section.lane is trail.place.section.lane)
+    return next((each for each in kept if each.outside < -error - EDGE), None)
+
+
+def _is_within(other: Occupant, s: float, behind: float, ahead: float) -> bool:
+    return other.is_sure and -behind + BEND * other.error < other.s - s < ahead - BEND * other.error
+
+
+def _was_within(then: Occupancy, lane: Lane, name: str, other: str, behind: float, ahead: float) -> bool:
+    """At a tick at which the target was on the lane's line."""
+    found = {each.id: each for each in then.vehicles.get(lane, ()) if each.id in (name, other)}
+    return name not in found or (other in found and _is_within(found[other], found[name].s, behind, ahead))

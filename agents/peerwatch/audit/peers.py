@@ -1,12 +1,11 @@
 """The peers of an audit: one for each equipped vehicle, or one that sees everything, with their clerk."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 
 from peerwatch.audit.ledgers import AllSeen, Ledgers, Pooled
 from peerwatch.audit.sight_model import SightModel
-from peerwatch.detection.agreed import Agreed
 from peerwatch.detection.rule_monitor import RuleMonitor, Tick
 from peerwatch.detection.timers import Question, Timer
 from peerwatch.messages.models import Alert, Roster, Verdicts
@@ -16,7 +15,7 @@ from peerwatch.peer.violations import RuleClerk
 
 
 class Equipped:
-    """With no `share`, the one is named "", as no vehicle is."""
+    """One is named "", as no vehicle is. With no `share` it sees all; with one it is the clerk's, for stated poses."""
 
     def __init__(
         self, roster: Roster, clauses: Sequence[Clause], share: float | None = None, equipped: Collection[str] = ()
@@ -34,23 +33,24 @@ class Equipped:
     def judge(self, sight: SightModel, questions: Sequence[Question], radio_range: float) -> None:
         asked: dict[str, list[Question]] = {}
         if self.share is None:
-            self._conclude(sight, {"": questions}, partial(AllSeen, sight=sight))
+            self._conclude(sight, {"": questions}, None)
             return
         self.ledgers = Ledgers(sight, self.equipped, radio_range, self._roster.settings.rounds)
         for question in questions:
             for judge in self.ledgers.judges(question):
                 asked.setdefault(judge, []).append(question)
-        self._conclude(sight, asked, partial(Pooled, ledgers=self.ledgers))
+            if not question.clause.regions and self.ledgers.states_its_pose(question.target):
+                asked.setdefault("", []).append(question)
+        self._conclude(sight, asked, self.ledgers)
 
-    def _conclude(
-        self, sight: SightModel, asked: Mapping[str, Sequence[Question]], held: Callable[..., Agreed]
-    ) -> None:
+    def _conclude(self, sight: SightModel, asked: Mapping[str, Sequence[Question]], ledgers: Ledgers | None) -> None:
         moment, verdicts = sight.moment, []
         timers, self._timers, self._step = self._timers if moment.step == self._step + 1 else {}, {}, moment.step
         waiting = {name for name, (_, monitor) in self._peers.items() if any(t.recent for t in monitor.timers.values())}
         self._peers = {name: self._peers.get(name) or _peer(name) for name in sorted(asked.keys() | waiting)}
         self.timed = []
         for name, (peer, monitor) in self._peers.items():
+            held = partial(Pooled, ledgers=ledgers) if name and ledgers else partial(AllSeen)
             agreed = held(name, moment.step, moment.rules.regions, timers=timers)
             verdicts.append(peer.adopt(Tick(moment.time, asked.get(name, ())), agreed, self._roster))
             self.timed += monitor.timed

@@ -45,7 +45,9 @@ class RunMessages:
     def __init__(self, replay: Replay, sink: Callable[[Message], None]) -> None:
         self._replay, self._sink = replay, sink
         tracks, equipment = replay.traffic.tracks, replay.equipment
-        self._ids = {name: _alias(name) for name in tracks.ends}
+        self._ids = {
+            name: _alias(name) for name in (*tracks.ends, *(each.id for each in replay.traffic.contents.fixtures))
+        }
         self._member = Member(
             since=0, key=bytes(32), parameters={}, senses=Senses(equipment.sensing_range, True, EXACT)
         )
@@ -66,7 +68,11 @@ class RunMessages:
         self._step, links = moment.step, peers.ledgers.links if peers.ledgers else {}
         if moment.time > self._roster_until:
             self._send_roster(moment.time)
-        for message in chain(self._links(peers.ledgers), map(self._verdicts, peers.verdicts)) if peers.ledgers else ():
+        for message in (
+            chain(self._links(peers.ledgers), (self._verdicts(said) for said in peers.verdicts if said.robot))
+            if peers.ledgers
+            else ()
+        ):
             self._sink(message)
         timed: defaultdict[str, int] = defaultdict(int)
         for target, clause, _, _ in peers.timed:
@@ -106,7 +112,7 @@ class RunMessages:
         body = moment.bodies[name]
         return Actual(
             id=self._ids[name],
-            state=State(body.x, body.y, body.heading, moment.speeds[name]),
+            state=State(body.x, body.y, body.heading, abs(moment.places[name].speed or 0.0)),
             mode=None,
             length=2 * body.block.right,
             width=2 * body.block.top,
@@ -126,8 +132,8 @@ class RunMessages:
         clauses = {clause.name: clause for clause in self._replay.clauses}
         pieces: dict[str, dict[str, Piece]] = {}
         for violation in self._replay.reported.clerk.opened:
-            for witness in ledgers.watchers(violation.id):
-                evidence = ledgers.sight.evidence(witness, violation.id, clauses[violation.rule])
+            for witness in sorted({*ledgers.watchers(violation.id), *(violation.witnesses & ledgers.links.keys())}):
+                evidence = ledgers.evidence(witness, violation.id, clauses[violation.rule])
                 pieces.setdefault(witness, {})[self._ids[violation.id]] = Piece(evidence)
         signed = {
             name: testify(AUDIT, self._period, self._ids[name], told, None).signed for name, told in pieces.items()

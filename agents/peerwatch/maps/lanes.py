@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,26 @@ class Lanelet(NamedTuple):
     on_left: str | None = None
     on_right: str | None = None
     limit: float = math.inf
+    class_limits: Mapping[str, float] = {}
+    """For the classes of vehicle that have one of their own."""
+    schedule: Sequence[tuple[float, float]] = ()
+    """A variable sign's limits, each from a time on. NaN is the usual one."""
+    length: float | None = None
+    """If it is not as long as it is drawn."""
+    barred: Collection[str] = ()
+    """The classes that may not use it."""
+    may_go_right: Collection[str] | None = None
+    """The classes that may cross its right edge, if not all."""
+    halts: Sequence[float] = ()
+    """Where there is cause to stop, as shares of its length: a light, a junction, a bus stop."""
+    posted: float | None = None
+    """The map's own limit, where the user has given another."""
+    goes_on: bool = False
+    """Its end is only where the drawing ends."""
+
+    def limited_to(self, limit: float) -> "Lanelet":
+        """For everybody and all the time. Where the map's own limit falls, there is still cause to brake."""
+        return self._replace(limit=limit, class_limits={}, schedule=(), posted=self.posted or self.limit)
 
 
 CrossSection = tuple[Points, Points, str]
@@ -44,7 +64,14 @@ class Lane:
         """The lanelet of each quadrilateral."""
         self.left, self.right = (np.array([section[side] for section in sections]) for side in (0, 1))
         centre = (self.left + self.right) / 2
-        self.s: list[float] = [0.0, *np.cumsum(np.hypot(*np.diff(centre, axis=0).T)).tolist()]
+        drawn, scales = np.hypot(*np.diff(centre, axis=0).T), {part.id: _scale(part) for part in lanelets}
+        self._drawn = np.r_[0.0, np.cumsum(drawn)]
+        self.s: list[float] = [0.0, *np.cumsum(drawn * [scales[owner] for owner in self.owners]).tolist()]
+        self._is_to_scale = set(scales.values()) == {1.0}
+        self.spans: dict[str, tuple[float, float]] = {}
+        """Where each lanelet starts and ends."""
+        for owner, start, end in zip(self.owners, self.s, self.s[1:], strict=False):
+            self.spans[owner] = self.spans.get(owner, (start,))[0], end
         self.length = self.s[-1]
         self._line = shapely.LineString(centre)
         across = self.left - self.right
@@ -52,7 +79,8 @@ class Lane:
         self._lefts, self._rights = (self.left + margin).tolist(), (self.right - margin).tolist()
 
     def project(self, x: float, y: float) -> float:
-        return float(shapely.line_locate_point(self._line, shapely.points(x, y)))
+        drawn = float(shapely.line_locate_point(self._line, shapely.points(x, y)))
+        return drawn if self._is_to_scale else float(np.interp(drawn, self._drawn, self.s))
 
     def distance(self, x: float, y: float) -> float:
         return float(shapely.distance(self._line, shapely.points(x, y)))
@@ -73,6 +101,13 @@ class Lane:
         (x0, y0), (x1, y1) = edge[after - 1], edge[after]
         share = (s - self.s[after - 1]) / (self.s[after] - self.s[after - 1])
         return x0 + share * (x1 - x0), y0 + share * (y1 - y0)
+
+
+def _scale(lanelet: Lanelet) -> float:
+    """Of a stated length to the drawn one. One that is out of all proportion is not believed."""
+    drawn = float(np.hypot(*np.diff((lanelet.left + lanelet.right) / 2, axis=0).T).sum())
+    scale = lanelet.length / drawn if lanelet.length and drawn > _SHORTEST else 1.0
+    return scale if 0.1 < scale < 50 and abs(scale - 1) * drawn > 0.02 else 1.0
 
 
 def lanes_of(chain: Sequence[Lanelet]) -> Iterator[Lane]:

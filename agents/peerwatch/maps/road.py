@@ -1,21 +1,27 @@
 """A road of any shape: which lanes a point is in, and how far along them."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
+from heapq import heappop, heappush
 from typing import NamedTuple
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from peerwatch.errors import InputError
 from peerwatch.geometry.figures import MAX_COORDINATE, as_wkb
+from peerwatch.maps.hazards import Hazards
 from peerwatch.maps.lanes import EDGE, Lane, Lanelet, Points, chains, lanes_of
 
 VERGE = 0.25  # metres; surveyed lanes leave cracks between them, and a vehicle in one is still on the road
 ASKEW = math.pi / 3  # a vehicle at more of an angle to a lane is crossing it, not driving in it
 LARGEST_DRAWING = 4 << 20  # bytes
 _MOST_ABREAST = 100
+_TIME_TO_SLOW = 15.0  # seconds
+_PARTING = 2000.0  # metres before two lanes part at which a driver may choose between them
 
 
 class Section(NamedTuple):
@@ -26,7 +32,17 @@ class Section(NamedTuple):
     """The lanes abreast that run the same way: 0 is this one, −1 the next on its right."""
     rank: int
     """How many lanes lie on its right."""
-    limit: float
+    lanelet: Lanelet
+
+    def limit(self, kind: str = "", time: float = 0.0) -> float:
+        """For a class of vehicle, or else the highest of any. A variable sign gives drivers time to slow."""
+        part = self.lanelet
+        usual = part.class_limits.get(kind, part.limit) if kind else max([part.limit, *part.class_limits.values()])
+        if not part.schedule:
+            return usual if usual > 0 else math.inf
+        first, last = (bisect_right(part.schedule, (then, math.inf)) for then in (time - _TIME_TO_SLOW, time))
+        shown = [limit if limit > 0 else usual for _, limit in part.schedule[max(first - 1, 0) : last]]
+        return max([*shown, *([usual] if not first or part.class_limits else [])])
 
 
 class Place(NamedTuple):
@@ -35,6 +51,8 @@ class Place(NamedTuple):
     outside: float
     """How far the point is outside the lane's edges; negative within them."""
     heading: float
+    left: float
+    """How far the point is to the left of the lane's middle."""
 
 
 def lane_change(was: Place, now: Place) -> int:
@@ -71,7 +89,8 @@ class Road:
             raise InputError(f"{source}: has no lane with a usable shape")
         self._lanelets = {part.id: (part, lane) for lane in self.lanes for part in lane.lanelets}
         self._by_id = {name: self._section(name) for name in self._lanelets}
-        self.has_limit = any(math.isfinite(section.limit) for section in self._by_id.values())
+        self.has_limit = any(math.isfinite(section.limit()) for section in self._by_id.values())
+        self._hazards, self._parting = cache(Hazards), cache(self._parts_after)
         self._sections = [self._by_id[owner] for lane in self.lanes for owner in lane.owners]
         # One row for each quadrilateral: its right and left corners at the start, then those at the end.
         self._quads = np.vstack(
@@ -96,9 +115,38 @@ class Road:
         room, rings = LARGEST_DRAWING, (np.array(lane.ring(0.0, lane.length)) for lane in self.lanes)
         return tuple(as_wkb(self.outward(ring).tolist()) for ring in rings if (room := room - 16 * len(ring) - 40) > 0)
 
-    def locate(self, points: Points) -> list[list[Place]]:
-        """For each point, its place in every lane that it is in or just beside."""
-        which, quads = self._index.query(shapely.points(points))
+    def section(self, lanelet: str) -> Section | None:
+        return self._by_id.get(lanelet)
+
+    def free_road(self, place: Place, speed: float) -> float:
+        """How far ahead the map gives no cause to slow from that speed."""
+        return self._hazards(place.section.lane).free(place.s, speed)
+
+    def may_keep_right(self, place: Place, kind: str = "") -> bool:
+        """Whether there is a lane on the right that it may enter, and that leads where its own does."""
+        own, kind = place.section.lanelet, kind or "passenger"
+        right = self._by_id.get(own.on_right or "")
+        if (
+            right is None
+            or kind in right.lanelet.barred
+            or (own.may_go_right is not None and kind not in own.may_go_right)
+        ):
+            return False
+        return place.section.lane.spans.get(own.id, (0.0, 0.0))[1] - place.s + self._parting(own.id) > _PARTING
+
+    def overlaps(self, outline: BaseGeometry) -> list[tuple[Lane, float, float]]:
+        """Each lane that a shape reaches into, with from where to where."""
+        found: dict[Lane, list[float]] = {}
+        for quad in self._index.query(outline).tolist():
+            inside = shapely.intersection(shapely.MultiPoint(self._quads[quad]).convex_hull, outline)
+            lane = self._sections[quad].lane
+            found.setdefault(lane, []).extend(lane.project(x, y) for x, y in shapely.get_coordinates(inside).tolist())
+        return [(lane, min(along), max(along)) for lane, along in found.items() if along]
+
+    def locate(self, points: Points, errors: Points | None = None) -> list[list[Place]]:
+        """For each point, its place in every lane that it is in or just beside, or may be within its error."""
+        reach = np.zeros(len(points)) if errors is None else errors
+        which, quads = self._index.query(shapely.box(*(points.T - reach), *(points.T + reach)))
         corners, (start, end) = self._quads[quads], self._spans[quads].T
         offset, along = points[which] - corners[:, 0], corners[:, 2] - corners[:, 0]
         across = corners[:, 1] - corners[:, 0]
@@ -111,10 +159,13 @@ class Road:
             width = np.hypot(*through.T)
             from_right = ((offset - t[:, None] * along) * through).sum(axis=1) / width
             outside, s = np.maximum(-from_right, from_right - width), start + t * (end - start)
-            kept = (s >= start - EDGE) & (s <= end + EDGE) & (outside <= VERGE)
+            kept = (s >= start - EDGE) & (s <= end + EDGE) & (outside <= VERGE + reach[which])
         heading = np.arctan2(*(along + widening / 2).T[::-1])
         found: list[dict[Lane, Place]] = [{} for _ in points]
-        rows = zip(*(column[kept].tolist() for column in (quads, which, s, outside, heading)), strict=True)
+        rows = zip(
+            *(column[kept].tolist() for column in (quads, which, s, outside, heading, from_right - width / 2)),
+            strict=True,
+        )
         for quad, point, *rest in sorted(rows):
             place = Place(self._sections[quad], *rest)
             known = found[point].get(place.section.lane)
@@ -147,6 +198,22 @@ class Road:
                 onward[False].setdefault(after, set()).update(self.abreast(lane))
         return onward
 
+    def _parts_after(self, name: str) -> float:
+        """How far past a lanelet's end it can first go where the lane on its right cannot."""
+        queue, seen = [(0.0, name, self._by_id[name].lanelet.on_right or "")], set()
+        while queue and (reached := heappop(queue))[0] <= _PARTING:
+            distance, own, right = reached
+            ways = [self._by_id[way] for way in self._by_id[right].lanelet.successors if way in self._by_id]
+            for after in (self._by_id[way] for way in self._by_id[own].lanelet.successors if way in self._by_id):
+                beside = next((way for way in ways if way.lane in after.beside.values()), None)
+                if beside is None:
+                    return distance
+                if after.lanelet.id not in seen and beside.lanelet is not after.lanelet:
+                    seen.add(after.lanelet.id)
+                    start, end = after.lane.spans.get(after.lanelet.id, (0.0, 0.0))
+                    heappush(queue, (distance + end - start, after.lanelet.id, beside.lanelet.id))
+        return math.inf
+
     def _section(self, name: str) -> Section:
         own, lane = self._lanelets[name]
         beside = {0: lane}
@@ -157,7 +224,7 @@ class Road:
                 if neighbour is None or neighbour[1] in beside.values():
                     break
                 part, beside[side * distance] = neighbour
-        return Section(lane, beside, -min(beside), own.limit if own.limit > 0 else math.inf)
+        return Section(lane, beside, -min(beside), own)
 
 
 class Straight(NamedTuple):
@@ -176,7 +243,9 @@ class Straight(NamedTuple):
             np.array([(self.x + s * cos - across * sin, self.y + s * sin + across * cos) for s in (start, end)])
             for across in (self.lane_width * line for line in range(self.lanes + 1))
         ]
-        return [Lanelet(str(n), edges[n + 1], edges[n], (), str(n + 1), str(n - 1)) for n in range(self.lanes)]
+        return [
+            Lanelet(str(n), edges[n + 1], edges[n], (), str(n + 1), str(n - 1), goes_on=True) for n in range(self.lanes)
+        ]
 
 
 def _cross(one: Points, other: Points) -> Points:

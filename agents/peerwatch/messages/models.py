@@ -20,6 +20,7 @@ PublicKey = Annotated[bytes, Field(min_length=32, max_length=32)]
 Identity = tuple[str, int]
 """A robot's id, and the period in which it joined."""
 Cause = Annotated[str, Field(pattern="^[a-z ]{1,30}$")]
+Figure = Annotated[float, Field(ge=-2e8, le=2e8)]
 Word = Annotated[str, Field(max_length=100)]
 
 
@@ -176,13 +177,13 @@ class Sensed(Message):
 
     robot: RobotId
     period: Count
-    origin: tuple[float, float, float]
+    origin: tuple[Figure, Figure, Figure]
     """The sensor's place, and the direction of its first beam."""
-    step: float = 0.0
+    step: Figure = 0.0
     ranges: bytes = Field(b"", max_length=2048)
     """Little-endian 16-bit centimetres; 0 says nothing."""
-    sees: float = 0.0
-    detections: tuple[tuple[float, float, float, float, float], ...] = Field((), max_length=256)
+    sees: Figure = 0.0
+    detections: tuple[tuple[Figure, Figure, Figure, Figure, Figure], ...] = Field((), max_length=256)
     """Each x, y, heading, length and width; 0 where it is not known."""
 
 

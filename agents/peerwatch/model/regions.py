@@ -104,12 +104,18 @@ class Outline(NamedTuple):
         return Polygon([(state.x + a * cos - b * sin, state.y + a * sin + b * cos) for a, b in self.corners])
 
 
+class Headway(NamedTuple):
+    """A rule's zone on a road. It holds a vehicle that is in this one's path, with less than `gap` between bumpers."""
+
+    gap: float
+
+
 class Itself(NamedTuple):
     """A rule's zone: the place where the robot says that it is. It is empty when witnesses see that it is not there."""
 
 
 Shape = Strip | Sector | Rectangle
-ZoneShape = Shape | Outline | Itself
+ZoneShape = Shape | Outline | Headway | Itself
 
 
 def lanes_within(lanes: Lanes | None, y: float, noise: Margins) -> range:

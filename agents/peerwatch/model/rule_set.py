@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from peerwatch.errors import InputError, pick
 from peerwatch.geometry.interval import Interval, outcomes, span
 from peerwatch.model import vectors
 from peerwatch.model.automaton import Event
-from peerwatch.model.regions import Itself, Outline, Sector, Shape, Strip, ZoneShape
+from peerwatch.model.regions import Headway, Itself, Outline, Sector, Shape, Strip, ZoneShape
 from peerwatch.model.rules import Rule, Rulebook, Vehicle
 from peerwatch.model.state import State
 from peerwatch.model.vocabulary import Vocabulary
@@ -45,7 +46,7 @@ class Clause(NamedTuple):
     def at(self, period: float) -> "Clause":
         """With room for one span of whole periods, which the rule's own figures may leave none for."""
         least = (math.floor(self.lasting / period) + 1) * period + _TICK
-        return self._replace(within=max(self.within, least)) if self.within else self
+        return self._replace(within=max(self.within, least)) if self.within and self.lasting > 0 else self
 
 
 class RuleSet:
@@ -82,8 +83,17 @@ class RuleSet:
             raise InputError(f"{self.book.name}: region {name} must {flaw}, not {shape!r:.200}")
         return shape
 
+    @cached_property
+    def takes_ranges(self) -> bool:
+        """Whether its functions can be run on numbers that are known only within bounds. An audit's need not."""
+        try:
+            self.rehearse(blurred=True)
+        except (TypeError, InputError):
+            return False
+        return True
+
     def needs_lanes(self) -> bool:
-        return bool(self._shaped(Strip))
+        return bool(self._shaped(Strip) | self._shaped(Headway))
 
     def own_places(self) -> int:
         """The regions that are where the target says that it is."""
@@ -146,8 +156,10 @@ def _flaw(shape: object) -> str | None:
             if (polygon := shape.place(State(0.0, 0.0, 0.0, 0.0))).is_valid and 0 < polygon.length < _LARGEST:
                 return None
         return "be an Outline of three or more (ahead, left) pairs of plain numbers, whose sides do not cross"
-    if not isinstance(shape, Shape | Itself) or not all(isinstance(side, int | float | Interval) for side in shape):
-        return "be a Strip, Sector, Rectangle or Outline of numbers, or Itself()"
+    if not isinstance(shape, Shape | Headway | Itself) or not all(
+        isinstance(side, int | float | Interval) for side in shape
+    ):
+        return "be a Strip, Headway, Sector, Rectangle or Outline of numbers, or Itself()"
     if not all(abs(span(side)).high < _LARGEST for side in shape):
         return "have a finite length"
     return (

@@ -1,5 +1,6 @@
 """Rules that bound behaviour, for drivers who follow no control law. `monitor` and `audit` judge by them."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Generic, NamedTuple, TypeVar
@@ -37,6 +38,10 @@ class Vehicle(NamedTuple):
     elapsed: float = 0.0
     allowed: float = 0.0
     """Metres that it may cover in that time, at the highest speed limit that it met."""
+    free_road: float = math.inf
+    """Metres ahead for which the map gives no cause to slow: a lower limit, a light, a junction, a bend, an end."""
+    may_keep_right: bool = True
+    """There is a lane on its right that it may enter, and that leads where its own does."""
 
 
 @dataclass(frozen=True)

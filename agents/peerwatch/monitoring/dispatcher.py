@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
-from peerwatch.messages.observation import BadObservation, Observation, observation_from
+from peerwatch.messages.observation import BadObservation, Observation, Pose, observation_from
 from peerwatch.monitoring.stream_clock import LEAP, StreamClock
 from peerwatch.peer.violations import seconds
 from peerwatch.scenario.site import Site
@@ -28,7 +28,11 @@ class Step(NamedTuple):
     robots: tuple[str, ...]
 
 
-Event = Observation | Step
+class Rewind(NamedTuple):
+    """The clock has been set back, so everything starts anew, with new keys."""
+
+
+Event = Observation | Step | Rewind
 
 
 class _Sender:
@@ -50,6 +54,7 @@ class Dispatcher:
         self._site, self._notice, self._dropped, self._only = site, notice, dropped, only
         self._clock, self._senders = StreamClock(), dict[str, _Sender]()
         self._held: list[tuple[Observation, str]] = []
+        self._askew: dict[str, Pose] = {}  # of robots whose headings are refused
         self._named: set[tuple[str, str]] = set()
 
     @property
@@ -67,7 +72,7 @@ class Dispatcher:
         self._held += [(each, place) for each in self._confirmed(observation, place)]
         if not self._clock.is_warm and len(self._held) < _MOST_HELD:
             return []
-        return [*self._release(), *self.advance(self._clock.now)]
+        return [*self._rewind(), *self._release(), *self.advance(self._clock.now)]
 
     def advance(self, time: float, lateness: float = LATENESS) -> list[Event]:
         """Closes the ticks that are over when the clock shows this."""
@@ -92,6 +97,15 @@ class Dispatcher:
         ends = [sender.stamps[-1] for sender in self._senders.values() if sender.stamps]
         return events + self.advance(max(ends, default=0.0), 0.0)
 
+    def _rewind(self) -> list[Event]:
+        if (back := self._site.time(self.closed) - self._clock.front) <= LEAP:
+            return []
+        self.name("rewind", "", f"the clock has gone back by {_lasting(back)}, so judging starts anew")
+        self.closed = self._site.lag - 1
+        for sender in self._senders.values():
+            sender.stamps, sender.buckets = [], Counter()
+        return [Rewind()]
+
     def _next_tick(self) -> int | None:
         """Those at which nobody is present are passed over."""
         first = min((sender.stamps[0] for sender in self._senders.values() if sender.stamps), default=None)
@@ -104,16 +118,28 @@ class Dispatcher:
             raise BadObservation("another robot", f"is of {robot}, and this peer takes only those of {self._only}")
         if robot not in self._senders and len(self._senders) >= MAX_PEERS:
             raise BadObservation("too many robots", f"{robot} is past the limit of {MAX_PEERS} robots at once")
-        latest = self._senders.setdefault(robot, _Sender()).latest
-        if abs(heading) > math.tau + 1e-3:  # which is fine for one that counts whole turns, if it got there by turning
-            passed = abs(observation.time - latest.time) if latest else 0.0
-            if not latest or abs(heading - latest.pose.heading) > min(
-                self._site.of(robot).bounds.turn * passed + 0.1, math.pi
-            ):
-                raise BadObservation(
-                    "degrees", f"{robot} has a heading of {heading:g}; is it in degrees? It must be in radians"
-                )
+        if abs(heading) > math.tau + 1e-3 and not self._counts_turns(observation):
+            raise BadObservation(
+                "degrees", f"{robot} has a heading of {heading:g}; is it in degrees? It must be in radians"
+            )
+        self._askew.pop(robot, None)
+        self._senders.setdefault(robot, _Sender())
         return observation
+
+    def _counts_turns(self, now: Observation) -> bool:
+        """Whether a large heading is in radians: the robot got there by turning, or drives the way that it says."""
+        robot, pose, bounds = now.robot, now.pose, self._site.of(now.robot).bounds
+        latest = self._senders[robot].latest if robot in self._senders and robot not in self._askew else None
+        if latest and abs(pose.heading - latest.pose.heading) <= bounds.turn * abs(now.time - latest.time) + 0.1:
+            return True
+        then = self._askew.get(robot, pose)
+        dx, dy = pose.x - then.x, pose.y - then.y
+        if has_moved := math.hypot(dx, dy) > 0.5 + 20 * bounds.pose.position:
+            del self._askew[robot]
+        if len(self._askew) < MAX_PEERS:
+            self._askew.setdefault(robot, pose)
+        off = [abs(math.sin(angle - math.atan2(dy, dx))) for angle in (pose.heading, math.radians(pose.heading))]
+        return has_moved and abs(pose.heading - then.heading) < 0.2 and off[0] < 0.15 < off[1] / 2
 
     def _confirmed(self, observation: Observation, place: str) -> list[Observation]:
         """One stamp that is far off must not move the clock."""

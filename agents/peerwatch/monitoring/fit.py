@@ -9,7 +9,7 @@ from typing import NamedTuple
 from peerwatch.messages.observation import Observation
 from peerwatch.model.state import turn_between
 from peerwatch.model.vocabulary import listed, natural
-from peerwatch.monitoring.dispatcher import Event, Step
+from peerwatch.monitoring.dispatcher import Event, Rewind, Step
 from peerwatch.scenario.site import Site
 from peerwatch.sensors.intake import Intake
 from peerwatch.sensors.poses import ROUNDING, Whereabouts, fix_of
@@ -48,6 +48,9 @@ class Fit:
     def take(self, event: Event) -> None:
         if isinstance(event, Step):
             self._tick(event)
+            return
+        if isinstance(event, Rewind):
+            self._intakes, self._coming, self._recent = {}, {}, {}
             return
         self.robots[event.robot] += 1
         self.senses.update(sense for sense in ("scan", "sees", "detections") if getattr(event, sense))

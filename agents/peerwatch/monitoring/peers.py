@@ -10,7 +10,7 @@ from typing import Any, Self
 from peerwatch.errors import RunError
 from peerwatch.messages.models import Alert, Claim, Finding, Link, Message, Report
 from peerwatch.messages.observation import Observation
-from peerwatch.monitoring.dispatcher import Dispatcher, Event, Step
+from peerwatch.monitoring.dispatcher import Dispatcher, Event, Rewind, Step
 from peerwatch.peer.site_clerk import SiteClerk
 from peerwatch.peer.site_peer import SitePeer
 from peerwatch.protocols.loader import blaming_protocols
@@ -37,6 +37,10 @@ class LocalPeers:
             for event in events:
                 if isinstance(event, Step):
                     told += self._step(event)
+                    continue
+                if isinstance(event, Rewind):
+                    self.peers, self._heard = {}, {}
+                    self._clerk.rewind()
                     continue
                 if event.robot not in self.peers:
                     self.peers[event.robot] = self.start(event.robot)

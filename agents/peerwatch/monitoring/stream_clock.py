@@ -1,14 +1,22 @@
 """The time that a stream of many robots' observations has come to. One robot whose clock is off cannot move it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from statistics import median_low
+from statistics import median_high, median_low
+from time import time as wall_clock
 
 from peerwatch.sensors.intake import LATENESS
 
 LEAP = 30.0  # seconds; a stamp that is farther from the others is from another clock
 _PATIENCE = 3.0  # the longest that a robot is waited for
 _GRACE = 0.05
+
+
+def middle(stamps: Sequence[float]) -> float:
+    """What half of them have reached. Of two halves with different clocks, one that agrees with this machine's wins."""
+    low, high = median_low(stamps), median_high(stamps)
+    return high if high - low > LEAP and abs(high - wall_clock()) < LEAP else low
 
 
 @dataclass
@@ -46,4 +54,4 @@ class StreamClock:
         pace.newest = time if step or pace.newest - time > LEAP else pace.newest
         pace.lag = max(pace.lag - 0.01 * step, self.front - time if self.front - time <= _PATIENCE else 0.0)
         self._paces = {name: each for name, each in self._paces.items() if self.elapsed - each.heard <= _PATIENCE}
-        self.front = median_low([each.newest for each in self._paces.values()])
+        self.front = middle([each.newest for each in self._paces.values()])

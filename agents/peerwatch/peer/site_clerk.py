@@ -101,7 +101,7 @@ class SiteClerk:
             filed.drawn.setdefault((message.robot, "", 0), message)
         elif type(message) is Verdicts and (filed := self.filed.get(message.period + self.site.lag)):
             if message.robot in filed.claims:
-                filed.verdicts.setdefault(message.robot, message)
+                filed.verdicts.setdefault(message.robot, self._well_formed(message, filed))
         elif type(message) is Standing and len(self._standing) < 4 * MAX_PEERS:
             self._standing.append(message)
 
@@ -150,6 +150,11 @@ class SiteClerk:
             self._sink(message)
         return alerts
 
+    def rewind(self) -> None:
+        """For when the site's clock has been set back."""
+        self._conclude(math.inf)
+        self.closed, self.filed = -1, {}
+
     def finish(self) -> list[Message]:
         """Returns the last report and roster."""
         self._conclude(math.inf)
@@ -175,12 +180,21 @@ class SiteClerk:
         }
         return report.model_copy(update=more)
 
+    def _well_formed(self, said: Verdicts, filed: Filed) -> Verdicts:
+        """Without what no honest monitor says, since that would spoil the records of those who are guilty anyway."""
+        time = self.site.time(said.period)
+        charges = tuple(each for each in said.charges if not each.span or 0 <= each.span.start <= each.span.end == time)
+        disputes = tuple(
+            each
+            for each in said.disputes
+            if each.seen_by and each.cleared_by and filed.claims.keys() >= {*each.seen_by, *each.cleared_by}
+        )
+        return said.model_copy(update={"charges": charges, "disputes": disputes})
+
     def _file(self, claim: Claim) -> None:
         try:
             filed = self.filed.get(claim.period)
-            if (filed and len(filed.claims) >= MAX_PEERS) or (
-                claim.robot not in self._keys and len(self._keys) >= MOST_ROBOTS
-            ):
+            if filed and len(filed.claims) >= MAX_PEERS:
                 raise BadMessage("too many robots")
             place = claimed(self.site, claim)
         except BadMessage as error:
@@ -193,6 +207,8 @@ class SiteClerk:
     def _enrol(self, period: int, claims: Mapping[str, tuple[Claim, Whereabouts]]) -> None:
         """A new key holds only for what the clerk has not heard under the old one."""
         for name, (claim, _) in claims.items():
+            if name not in self._keys and len(self._keys) >= MOST_ROBOTS:
+                del self._keys[min(self._keys, key=lambda each: self.signed.get(each, -1))]
             if (known := self._keys.get(name)) is None or known.key != claim.key:
                 since = period - self.site.lag if known else min(claim.since, period)
                 self._keys[name] = Key(id=name, since=max(since, 0), key=claim.key)
@@ -206,7 +222,7 @@ class SiteClerk:
         ):
             first = period - _ROSTER_MEMORY / self.site.period
             self.signed = {name: last for name, last in self.signed.items() if last >= first}
-            keys = {name: self._keys[name].key for name in self.signed}
+            keys = {name: self._keys[name].key for name in self.signed if name in self._keys}
             self.roster = roster_of(self.site, keys, self._sitting, self.roster.version + 1)
             self._set_keys()
             self._sink(self.roster)
@@ -229,7 +245,7 @@ class SiteClerk:
             alerts += self._proven(period, charge, {}, certificate)
         return alerts
 
-    def _by_certificate(self, monitor: str, charge: Charge) -> list[Alert]:
+    def _by_certificate(self, monitor: str, charge: Charge, is_fresh: bool = True) -> list[Alert]:
         certificate = charge.certificate
         if certificate is None or (certificate.target, certificate.rule) in self._certified:
             return []
@@ -238,7 +254,8 @@ class SiteClerk:
                 certificate.period, verify_rule(certificate, self.keyring, self.site), {monitor: 0}, certificate
             )
         except Unproven:
-            self.dropped["bad certificate"] += 1
+            if is_fresh:  # an old one may be under keys from before this clerk's time
+                self.dropped["bad certificate"] += 1
             return []
 
     def _proven(
@@ -272,7 +289,7 @@ class SiteClerk:
                 if period > self.closed + _ROSTER_MEMORY / self.site.period or charge.target == standing.robot:
                     continue
                 if self._rules:
-                    alerts += self._by_certificate(standing.robot, charge) + self._by_memory(
+                    alerts += self._by_certificate(standing.robot, charge, False) + self._by_memory(
                         standing.robot, period, charge
                     )
                 else:
@@ -283,7 +300,11 @@ class SiteClerk:
 
     def _by_memory(self, monitor: str, period: int, charge: Charge) -> list[Alert]:
         assert self._rules is not None
-        if (rule := self._rules.rule_of(charge)) is None or (span := charge.span) is None:
+        if (
+            (rule := self._rules.rule_of(charge)) is None
+            or (span := charge.span) is None
+            or not 0 <= span.start <= span.end
+        ):
             return []
         if (charge.target, rule) not in self._recalled and len(self._recalled) >= MOST_ROBOTS:
             del self._recalled[next(iter(self._recalled))]

@@ -15,7 +15,7 @@ from peerwatch.sensors.situation import situation
 from peerwatch.textfiles import printable
 
 MOST_LISTED = 1000  # of disputes, and of violations; the latest are kept
-MOST_ROBOTS = 20 * MAX_PEERS  # that have ever been heard
+MOST_ROBOTS = 20 * MAX_PEERS  # whose keys, faults and shares are kept; the longest gone make room
 _CAUSES = ("jump", "turn", "walls", "silence")
 _SAME_DISPUTE = 2.0  # seconds
 
@@ -68,7 +68,8 @@ class SiteLog:
         monitors = Counter(name for each in reports for name in {judgement.target for judgement in each.judgements})
         for name, place in targets.items():
             if name not in self._ticks and len(self._ticks) >= MOST_ROBOTS:
-                continue
+                oldest = min(self._last, key=self._last.__getitem__)
+                del self._ticks[oldest], self._last[oldest]
             ticks = self._ticks.setdefault(name, Counter())
             ticks["silent"] += max(period - self._last.get(name, period) - 1, 0)
             self._last[name] = period
@@ -115,5 +116,7 @@ class SiteLog:
         site, time = self._site, self._site.time(period)
         who = f"post {robot}" if robot in site.posts else site.vocabulary.naming([robot])
         reason = f"{who} has a fault at {seconds(time)} s: {printable(what)}"
+        if len(self.faults) >= MOST_ROBOTS:
+            del self.faults[next(iter(self.faults))]
         self.faults[robot, cause] = Fault(id=robot, period=period, time=time, cause=cause, reason=reason)
         return [Alert(kind="fault", id=robot, since=0, period=period, reason=reason)]

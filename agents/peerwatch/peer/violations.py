@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from peerwatch.detection.monitor import Charge
 from peerwatch.messages.models import Alert, Member, Settings, Verdicts
 from peerwatch.model.rule_set import Clause
-from peerwatch.model.vocabulary import Vocabulary, natural
+from peerwatch.model.vocabulary import Vocabulary, listed, natural
 from peerwatch.peer.clerk import Accused, Clerk
 
 _MOST_NAMED = 6
@@ -56,7 +56,12 @@ class RuleClerk(Clerk):
         return over
 
     def sentence(self, violation: Violation) -> str:
-        return sentence(self._words(violation.id), self._clauses[violation.rule], violation)
+        return sentence(
+            self._words(violation.id),
+            self._clauses[violation.rule],
+            violation,
+            bool((site := self._settings.site) and site.posts),
+        )
 
     def enter(self, period: int, found: Violation, monitors: Mapping[str, int]) -> list[Alert]:
         """An alert, unless it only prolongs what is known."""
@@ -81,6 +86,8 @@ class RuleClerk(Clerk):
         if len(spans) <= tolerate:
             return None
         start, end = sorted(span.start for span in spans)[tolerate], sorted(span.end for span in spans)[-1 - tolerate]
+        if start > end:
+            return None
         named = Counter(name for charge in said.values() for name in set(charge.reason.witnesses))
         return Violation(rule, target, start, end, frozenset(name for name, count in named.items() if count > tolerate))
 
@@ -105,14 +112,14 @@ class RuleClerk(Clerk):
         return alerts
 
 
-def sentence(words: Vocabulary, clause: Clause, violation: Violation) -> str:
+def sentence(words: Vocabulary, clause: Clause, violation: Violation, posts: bool = False) -> str:
     """Such as "vehicle 7 kept its lane for more than 30 s with nobody on its right, from 2 to 40 s; seen by …"."""
     start, end = seconds(violation.start), seconds(violation.end)
     when = f"at {start} s" if start == end else f"from {start} to {end} s"
     told = f"{words.naming([violation.id])} {words.breach(clause.number, *clause.event[:2])}, {when}"
     if len(names := sorted(violation.witnesses, key=natural)) > _MOST_NAMED:
         names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1} more"]
-    return f"{told}; seen by {words.naming(names)}" if names else told
+    return f"{told}; seen by {listed(names) if posts else words.naming(names)}" if names else told
 
 
 def seconds(time: float) -> str:

@@ -49,7 +49,7 @@ class RunPlots:
         if period is None:
             convicted = [a.period for a in timeline.alerts if a.kind == "convicted" and target in (None, a.id)]
             period = max((found for found in convicted if found in periods), default=periods[0])
-        period += self._origin if choice.period is not None and period not in periods else 0
+        period += periods.start if self.settings.site and period not in periods else 0
         if period not in periods:
             raise InputError(f"there is no period {choice.period}; the run has {periods[0]} to {periods[-1]}")
         if choice.round is not None and choice.round > self.settings.rounds:

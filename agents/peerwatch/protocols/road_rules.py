@@ -1,9 +1,9 @@
-"""Rules of the road for human drivers. Distances are between centres, along the lane."""
+"""Rules of the road for human drivers. Distances are along the lane, and between centres but for a headway."""
 
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from peerwatch.model.protocol import Parameters
-from peerwatch.model.regions import Strip
+from peerwatch.model.regions import Headway, Strip
 from peerwatch.model.rules import Rule, Rulebook, Zone
 
 _ROUNDING = 1e-6  # m/s; a speed typed as the very bound is not past it
@@ -20,6 +20,9 @@ class Figures(Parameters):
     braking_loss: NonNegativeFloat = 3.0
     braking_time: PositiveFloat = 1.0
     braking_ahead: PositiveFloat = 50.0
+    braking_comfort: PositiveFloat = 2.0
+    braking_reaction: NonNegativeFloat = 1.5
+    walking_pace: NonNegativeFloat = 2.0
     tailgating_headway: NonNegativeFloat = 0.7
     tailgating_time: NonNegativeFloat = 2.0
     cut_in_distance: PositiveFloat = 12.0
@@ -32,8 +35,8 @@ protocol = Rulebook(
         "right": Zone(lambda me, p: Strip(-1, p.keep_right_behind, p.keep_right_ahead), "on its right"),
         "ahead": Zone(lambda me, p: Strip(0, 0.0, p.braking_ahead), "within {braking_ahead:g} m ahead of it"),
         "close": Zone(
-            lambda me, p: Strip(0, 0.0, me.length + p.tailgating_headway * me.speed),
-            "within its length plus {tailgating_headway:g} s ahead",
+            lambda me, p: Headway(p.tailgating_headway * me.speed),
+            "less than {tailgating_headway:g} s ahead of it",
         ),
         "near": Zone(
             lambda me, p: Strip(0, p.cut_in_distance, p.cut_in_distance), "within {cut_in_distance:g} m of it"
@@ -42,6 +45,9 @@ protocol = Rulebook(
     conditions={
         "too_fast": lambda me, p: me.speed > me.speed_limit * (1 + p.speeding_margin) + _ROUNDING,
         "rightmost": lambda me, p: me.lane == 0,
+        "may_keep_right": lambda me, p: me.may_keep_right,
+        "moving": lambda me, p: me.speed > p.walking_pace,
+        "free_road": lambda me, p: me.free_road > me.speed * (p.braking_reaction + me.speed / (2 * p.braking_comfort)),
         "changed_lane": lambda me, p: me.lane_change != 0,
     },
     rules={
@@ -52,19 +58,19 @@ protocol = Rulebook(
             needs_limit=True,
         ),
         "keep-right": Rule(
-            "not right and not rightmost",
+            "not right and may_keep_right and moving",
             "kept its lane for more than {keep_right_time:g} s",
             more_than=lambda p: p.keep_right_time,
             in_one_lane=True,
         ),
         "needless-braking": Rule(
-            "not ahead",
+            "not ahead and free_road",
             "lost more than {braking_loss:g} m/s within {braking_time:g} s",
             within=lambda p: p.braking_time,
             change=lambda before, after, p: before.speed - after.speed > p.braking_loss + _ROUNDING,
         ),
         "tailgating": Rule(
-            "close",
+            "close and moving",
             "drove for more than {tailgating_time:g} s",
             more_than=lambda p: p.tailgating_time,
         ),

@@ -12,9 +12,10 @@ from xml.etree import ElementTree
 import numpy as np
 
 from peerwatch.errors import InputError
+from peerwatch.maps.hazards import with_crossings
 from peerwatch.maps.lanes import Lanelet
+from peerwatch.readers.samples import OBSTACLE, Contents, Sample, kind_of
 from peerwatch.readers.streams import tags, text_of
-from peerwatch.readers.tracks import Sample
 from peerwatch.textfiles import printable
 
 ROOT = "commonRoad"
@@ -23,7 +24,7 @@ _MAX_ANGLE = 1000.0
 _NOT_FOR_CARS = {"sidewalk", "crosswalk", "bicycleLane", "busLane", "busStop", "shoulder", "parking", "border"}
 
 
-def read(path: Path) -> tuple[list[Lanelet], list[Sample]]:
+def read(path: Path) -> Contents:
     """The map and the recorded obstacles. A planning problem's vehicle was never recorded."""
     try:
         from commonroad.common.file_reader import CommonRoadFileReader
@@ -49,16 +50,35 @@ def read(path: Path) -> tuple[list[Lanelet], list[Sample]]:
             for lanelet in network.lanelets
             if not _NOT_FOR_CARS.intersection(kind.value for kind in lanelet.lanelet_type)
         ]
+        crossings = [
+            _lanelet(each, network)
+            for each in network.lanelets
+            if "crosswalk" in (kind.value for kind in each.lanelet_type)
+        ]
+        lanelets = with_crossings(lanelets, crossings)
         samples = [sample for obstacle in scenario.dynamic_obstacles for sample in _track(obstacle, scenario.dt)]
-        times = {sample.time for sample in samples}
-        for obstacle in scenario.static_obstacles:
-            samples += [first._replace(time=time, speed=0.0) for first in _track(obstacle, 0.0) for time in times]
+        fixtures = [first._replace(kind=OBSTACLE) for each in scenario.static_obstacles for first in _track(each, 0.0)]
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except Exception as error:  # the library checks little, and fails in whatever way the fault leads to
         cause = "an element is missing or misnamed" if "'NoneType'" in str(error) else printable(str(error)[:200])
         raise InputError(f"{path}: is not a usable CommonRoad scenario: {cause or type(error).__name__}") from None
     finally:
         logging.disable(disabled)
-    return lanelets, samples
+    contents = Contents(samples, "cohort", lanelets=lanelets, fixtures=fixtures)
+    for sample in samples:
+        contents.rounding.note("position", repr(sample.x))
+        contents.rounding.note("position", repr(sample.y))
+        contents.rounding.note("speed", f"{sample.speed or 0:.2f}")
+    return contents
+
+
+def is_protobuf(path: Path) -> bool:
+    with path.open("rb") as file:
+        head = file.read(200)
+    return path.suffix.casefold() == ".pb" or (
+        head[:1] == b"\n" and bool(re.match(rb"\n..?\n[\x03-\x06](20\d\d[a-z]?|\d\.\d)", head, re.DOTALL))
+    )
 
 
 def _check_angles(document: bytes) -> None:
@@ -70,12 +90,12 @@ def _check_angles(document: bytes) -> None:
 
 
 def _lanelet(lanelet: Any, network: Any) -> Lanelet:
-    limits = [
-        float(element.additional_values[0])
-        for sign in lanelet.traffic_signs
-        for element in network.find_traffic_sign_by_id(sign).traffic_sign_elements
-        if element.traffic_sign_element_id.name == "MAX_SPEED"
+    signs = [
+        each for sign in lanelet.traffic_signs for each in network.find_traffic_sign_by_id(sign).traffic_sign_elements
     ]
+    limits = [float(sign.additional_values[0]) for sign in signs if sign.traffic_sign_element_id.name == "MAX_SPEED"]
+    right = network.find_lanelet_by_id(lanelet.adj_right) if lanelet.adj_right_same_direction else None
+    markings = [lanelet.line_marking_right_vertices, right and right.line_marking_left_vertices]
     return Lanelet(
         str(lanelet.lanelet_id),
         np.array(lanelet.left_vertices, dtype=float)[:, :2],
@@ -84,28 +104,40 @@ def _lanelet(lanelet: Any, network: Any) -> Lanelet:
         str(lanelet.adj_left) if lanelet.adj_left_same_direction else None,
         str(lanelet.adj_right) if lanelet.adj_right_same_direction else None,
         max(limits, default=math.inf),
+        may_go_right=None if all(map(_is_crossable, markings)) else (),
+        halts=(0.0, 1.0) * bool(lanelet.traffic_lights or lanelet.stop_line or len(signs) > len(limits)),
     )
+
+
+def _is_crossable(marking: Any) -> bool:
+    """A double line that is solid on either side counts as solid."""
+    return not re.search("solid|curb", getattr(marking, "value", ""))
 
 
 def _track(obstacle: Any, period: float) -> Iterator[Sample]:
     name, shape, prediction = str(obstacle.obstacle_id), obstacle.obstacle_shape, getattr(obstacle, "prediction", None)
     if prediction is not None and not hasattr(prediction, "trajectory"):
-        raise ValueError(f"obstacle {name} has predicted occupancies, not a recorded trajectory")
+        raise InputError(f"holds predictions, and not a recording: obstacle {name} has occupancies and no trajectory")
+    middle = np.zeros(2)
     if hasattr(shape, "length"):
         length, width = float(shape.length), float(shape.width)
     elif hasattr(shape, "radius"):
         length = width = 2 * float(shape.radius)
     else:
-        length, width = (2 * abs(np.array(shape.vertices, dtype=float)).max(axis=0)).tolist()
-    shift = float(getattr(shape, "origin_x_shift", 0.0))
+        corners = np.vstack([np.array(part.vertices, dtype=float) for part in getattr(shape, "shapes", [shape])])
+        (length, width), middle = np.ptp(corners, axis=0).tolist(), (corners.min(axis=0) + corners.max(axis=0)) / 2
+    ahead, left = (middle - (float(getattr(shape, "origin_x_shift", 0.0)), 0.0)).tolist()
+    word = obstacle.obstacle_type.value
+    kind = OBSTACLE if word == "train" else kind_of(word)
     for state in [obstacle.initial_state, *(prediction.trajectory.state_list if prediction else ())]:
         if not isinstance(state.position, np.ndarray):
-            raise ValueError(f"obstacle {name} has an uncertain position")
+            raise InputError(f"holds predictions, and not a recording: obstacle {name} has an area for a position")
         x, y = state.position[:2].tolist()
         # A value that is given as an interval is left to be worked out from the positions.
         heading, speed = (
             float(value) if isinstance(value := getattr(state, key, None), int | float) else None
             for key in ("orientation", "velocity")
         )
-        x, y = x - shift * math.cos(heading or 0.0), y - shift * math.sin(heading or 0.0)
-        yield Sample(state.time_step * period, name, x, y, heading, speed, length, width)
+        cos, sin = math.cos(heading or 0.0), math.sin(heading or 0.0)
+        x, y = x + ahead * cos - left * sin, y + ahead * sin + left * cos
+        yield Sample(state.time_step * period, name, x, y, heading, speed, length, width, kind)

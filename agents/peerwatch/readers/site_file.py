@@ -7,7 +7,7 @@ from pathlib import Path
 from peerwatch.errors import InputError, explained
 from peerwatch.maps.road import Road, Straight
 from peerwatch.protocols.loader import blaming_protocols, is_file, load_declaration
-from peerwatch.readers import sumo
+from peerwatch.readers.networks import read_net
 from peerwatch.scenario.scenario_file import MAX_BYTES, parse_toml
 from peerwatch.scenario.site import Site
 from peerwatch.scenario.site_schema import MapTable, SiteTable
@@ -68,9 +68,9 @@ def _road(table: MapTable, folder: Path) -> Road | None:
     if road := table.road:
         lanelets = Straight(road.x, road.y, road.heading, road.lanes, road.lane_width).lanelets(0.0, road.length)
     elif table.net:
-        lanelets, _ = sumo.read_net(folder / table.net)
+        lanelets = read_net(folder / table.net).lanelets
     else:
         return None
     if table.speed_limit:
-        lanelets = [lanelet._replace(limit=table.speed_limit) for lanelet in lanelets]
+        lanelets = [lanelet.limited_to(table.speed_limit) for lanelet in lanelets]
     return Road(lanelets, table.net or "road")

@@ -38,6 +38,13 @@ class Table:
         )
         while self.header and not self.header[-1]:
             self.header.pop()
+        following = (
+            _cells(line, self._separator) for line in islice(lines(path), self.header_line, self.header_line + 3)
+        )
+        self.units: list[str] = next((cells for cells in following if any(cells)), [])
+        """The row under the header, if it has no number."""
+        if any(re.match(r"[-+−.,]?\d", cell) for cell in self.units) or self.units == self.header:
+            self.units = []
 
     def fault(self, cause: str) -> InputError:
         return InputError(f"{self.path}, line {self.line or self.header_line}: {cause}")
@@ -55,6 +62,8 @@ class Table:
                     or cells == self.header
                     or (cells[0].startswith("#") and not any(cells[needed - 1 :]))
                 ):
+                    continue
+                if cells == self.units:
                     continue
                 if len(cells) < width and not self.is_terminated:
                     raise self.fault(f"is cut short: its last row has {len(cells)} of {width} cells")

@@ -1,47 +1,53 @@
-"""A recording's samples, sorted on disk, so that a file of any length and order takes the same memory."""
+"""A recording at ticks, sorted on disk, so that a file of any length and order takes the same memory."""
 
 import math
 import re
 import sqlite3
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from itertools import chain, groupby
-from typing import Literal, NamedTuple
+from collections.abc import Iterator, Mapping
+from itertools import groupby, pairwise
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from peerwatch.errors import InputError, RunError
 from peerwatch.geometry.figures import MAX_COORDINATE
-from peerwatch.model.state import turn_between
+from peerwatch.readers.motion import MAX_SPEED, Course, Motion, impossible, repeats
+from peerwatch.readers.noise import SIGMAS, Track, scatter
+from peerwatch.readers.samples import SIZES, Contents, Noise, Sample, is_vehicle
 
 MAX_ID = 200
 MAX_PERIOD = 2.0  # seconds; in more, a vehicle could cross a whole region unrecorded
-MAX_SPEED = 150.0
-MAX_SIZE = 100.0
+MAX_SIZE, MAX_OBSTACLE = 100.0, 5000.0
+_SHORTEST_PERIOD = 0.01
 _MAX_TIME = 8e9  # seconds; beyond it a float no longer resolves a microsecond
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
-_LATE = 1.5  # periods; samples farther apart have one missing between them
-_MOVING = 1.0  # m/s; below it, the direction of travel is mostly noise
-
-Coverage = Literal["complete", "tracked", "cohort"]
-"""`complete`: a vehicle is on the road only from its first sample to its last. `tracked`: it may also be there before
-and after. `cohort`: moreover, nothing is known beyond each lane's first and last recorded vehicle."""
+_FAST = 60.0  # m/s
 
 
-class Sample(NamedTuple):
-    """The body's centre, in metres, radians and m/s. None is what the file does not say."""
+class Placed(NamedTuple):
+    """A road user's centre at a tick. None is unknown."""
 
     time: float
     id: str
     x: float
     y: float
-    heading: float | None = None
-    speed: float | None = None
-    length: float | None = None
-    width: float | None = None
-    line: int = 0
+    heading: float | None
+    speed: float | None
+    length: float | None
+    width: float | None
+    kind: str = ""
+    lane: str = ""
+    error: float = 0.0
+    swing: float = 0.0
+    """The heading's error."""
+    slowest: float | None = None
+    fastest: float | None = None
 
 
 class Gap(NamedTuple):
-    """Two samples of a vehicle, with at least one missing between them."""
+    """Two places of a road user, between which it is not known."""
 
     start: float
     start_x: float
@@ -49,28 +55,38 @@ class Gap(NamedTuple):
     end: float
     end_x: float
     end_y: float
+    error: float
 
 
 class Tracks:
-    """Reading the samples finds every fault in them, before anything is judged."""
+    """Reading the samples finds every fault in them, before anything is judged.
 
-    def __init__(self, samples: Iterable[Sample], source: str) -> None:
-        self._source = source
+    `given` are the user's bounds, by the fields of Noise; the others are estimated.
+    """
+
+    def __init__(self, contents: Contents, source: str, given: Mapping[str, float], size: tuple[float, float]) -> None:
+        self._contents, self._source, self._given, self._size = contents, source, given, size
         self._db = sqlite3.connect("")  # a temporary file, gone when it is closed
         self.ends: dict[str, tuple[Sample, Sample]] = {}
-        """Each vehicle's first and last sample."""
+        """Each road user's first and last sample."""
+        self.count = self.unbelieved = 0
+        self.smallest = math.inf
+        """The least length or width of anybody."""
         self._doubts: Counter[str] = Counter()
+        self._shares_stamps = False
         try:
             self._db.executescript(
                 f"pragma journal_mode = off; create table raw({', '.join(Sample._fields)});"
-                f"create table samples({', '.join(Sample._fields)}); create table gaps({', '.join(Gap._fields)});"
+                f"create table places({', '.join(Placed._fields)}); create table gaps({', '.join(Gap._fields)});"
             )
-            self._db.executemany("insert into raw values (?,?,?,?,?,?,?,?,?)", map(self._checked, samples))
-            self.period = self._usual_step()
-            self._db.executemany("insert into samples values (?,?,?,?,?,?,?,?,?)", self._completed())
-            self._db.executescript("drop table raw; create index by_time on samples(time, id)")
-            self.count, self.start, self.end = self._one("select count(*), min(time), max(time) from samples")
-            [self.gap_count] = self._one("select count(*) from gaps")
+            self._db.executemany(_insert("raw", Sample), map(self._checked, contents.samples))
+            self._db.execute("create index by_vehicle on raw(id, time)")
+            self._survey()
+            self._db.executemany(
+                _insert("places", Placed), (row for track in self._tracks() for row in self._at_ticks(*track))
+            )
+            self._db.executescript("drop table raw; create index by_time on places(time, id)")
+            self._places, self.start, self.end = self._one("select count(*), min(time), max(time) from places")
             self._check_units()
         except BaseException as error:
             self.close()
@@ -81,114 +97,184 @@ class Tracks:
     def close(self) -> None:
         self._db.close()
 
-    def frames(self) -> Iterator[list[Sample]]:
-        """The samples of each time, in order."""
-        rows = map(Sample._make, self._db.execute("select * from samples order by time, id"))
-        return (list(frame) for _, frame in groupby(rows, key=lambda sample: sample.time))
+    @property
+    def vehicles(self) -> list[str]:
+        return [name for name, (first, _) in self.ends.items() if is_vehicle(first.kind)]
+
+    def frames(self) -> Iterator[list[Placed]]:
+        """The places of each tick, in order."""
+        rows = map(Placed._make, self._db.execute("select * from places order by time, id"))
+        return (list(frame) for _, frame in groupby(rows, key=itemgetter(0)))
 
     def gaps(self) -> Iterator[Gap]:
         return map(Gap._make, self._db.execute("select * from gaps order by start"))
 
-    def steps(self, earlier: float, later: float) -> int:
-        """How many periods lie between two consecutive times: more than 1 if a sample is missing."""
-        periods = (later - earlier) / self.period
-        return 1 if periods <= _LATE else max(round(periods), 2)
+    def ticks(self, first: float, last: float) -> int:
+        """How many lie from one time to another."""
+        return (
+            math.floor((last - self._anchor) / self.period + 1e-3)
+            - math.ceil((first - self._anchor) / self.period - 1e-3)
+            + 1
+        )
 
     def extent(self, x: float, y: float, angle: float) -> tuple[float, float]:
-        """The least and greatest distance of any sample along a line."""
+        """The least and greatest distance of any place along a line."""
         along = "(x - ?1) * ?3 + (y - ?2) * ?4"
-        query = f"select min({along}), max({along}) from samples"
+        query = f"select min({along}), max({along}) from places"
         low, high = self._db.execute(query, (x, y, math.cos(angle), math.sin(angle))).fetchone()
         return low, high
 
-    def some(self, about: int) -> list[Sample]:
+    def some(self, about: int) -> list[Placed]:
         """Spread evenly over the recording."""
-        rows = self._db.execute("select * from samples where (rowid - 1) % ? = 0", (self.count // about + 1,))
-        return list(map(Sample._make, rows))
+        rows = self._db.execute("select * from places where (rowid - 1) % ? = 0", (self._places // about + 1,))
+        return list(map(Placed._make, rows))
 
-    def _one(self, query: str) -> tuple[float, ...]:
+    def _one(self, query: str) -> tuple[Any, ...]:
         return tuple(self._db.execute(query).fetchone() or ())
 
     def _fault(self, sample: Sample, cause: str) -> InputError:
         place = f", line {sample.line}" if sample.line else ""
         return InputError(f"{self._source}{place}: vehicle {sample.id[:50]!r} at {sample.time:g} s {cause}")
 
+    def _advice(self, quantity: str) -> str:
+        return f"; if it is in another unit, say so with --units {quantity}=UNIT" * (
+            quantity in self._contents.open_units
+        )
+
     def _checked(self, sample: Sample) -> Sample:
-        time, name, x, y, heading, speed, length, width, _ = sample
+        time, name, x, y, heading, speed, length, width, kind, *_ = sample
         if not 0 < len(name) <= MAX_ID or _CONTROL.search(name):
             raise self._fault(sample, f"needs an id of 1 to {MAX_ID} printable characters")
         if not abs(time) <= _MAX_TIME:
-            raise self._fault(sample, "has a time out of range; if it is not in seconds, say so with --units")
+            raise self._fault(sample, f"has a time out of range{self._advice('time')}")
         if not (abs(x) <= MAX_COORDINATE and abs(y) <= MAX_COORDINATE and abs(heading or 0) <= 1e6):
             raise self._fault(sample, "has a position or heading out of range")
-        if not abs(speed or 0) <= MAX_SPEED:
-            raise self._fault(sample, f"has a speed of {speed:g} m/s; if that is another unit, say so with --units")
-        if not ((length is None or 0 < length <= MAX_SIZE) and (width is None or 0 < width <= MAX_SIZE)):
-            raise self._fault(sample, f"needs a length and width above 0 and up to {MAX_SIZE:g} m")
-        return Sample(round(time, 6), *sample[1:])
+        most = MAX_SIZE if is_vehicle(kind) else MAX_OBSTACLE
+        if not ((length is None or 0 < length <= most) and (width is None or 0 < width <= most)):
+            raise self._fault(sample, f"needs a length and width above 0 and up to {most:g} m")
+        return Sample(round(time, 6), name, x, y, heading, speed and min(max(speed, -1e6), 1e6), *sample[6:])
 
-    def _usual_step(self) -> float:
-        """The commonest time between two samples of one vehicle."""
-        self._db.execute("create index by_vehicle on raw(id, time)")
-        found = self._one(
-            "select avg(step) from (select time - lag(time) over (partition by id order by time) as step from raw)"
-            " where step > 0 group by round(step, 3) order by count(*) desc, 1 limit 1"
-        )
-        if not found:
-            cause = "no vehicle has samples at two times" if self._one("select 1 from raw") else "holds no vehicles"
-            raise InputError(f"{self._source}: {cause}")
-        if found[0] > MAX_PERIOD:
-            raise InputError(
-                f"{self._source}: its samples are {found[0]:g} s apart, and an audit needs one every {MAX_PERIOD:g} s"
-                " or less; if its times are not in seconds, say so with --units"
-            )
-        return max(round(found[0], 6), 1e-6)
-
-    def _completed(self) -> Iterator[Sample]:
-        """Each sample once, with a missing heading or speed taken from the samples next to it."""
+    def _tracks(self) -> Iterator[tuple[list[Sample], Track]]:
+        """Each road user's samples, once for each time."""
         rows = map(Sample._make, self._db.execute("select * from raw order by id, time"))
-        for name, track in groupby(rows, key=lambda sample: sample.id):
-            first = before = now = next(track)
-            for after in chain(track, [None]):
-                if after and after.time == now.time:
-                    if after[:-1] != now[:-1]:
+        blur = _FAST * self._contents.rounding.step("time")
+        for _, group in groupby(rows, key=itemgetter(1)):
+            samples: list[Sample] = []
+            for sample in group:
+                if not samples or sample.time != samples[-1].time:
+                    samples.append(sample)
+                elif sample[:-1] != (last := samples[-1])[:-1]:
+                    if math.hypot(sample.x - last.x, sample.y - last.y) > blur:
                         raise self._fault(
-                            after, "has two different samples" + f" (see line {now.line})" * (now.line > 0)
+                            sample, "has two different samples" + f" (see line {last.line})" * (last.line > 0)
                         )
-                    continue
-                follows = after is not None and self.steps(now.time, after.time) == 1
-                yield self._moving(now, before, after if after and follows else now)
-                if after:
-                    if not follows:
-                        gap = Gap(now.time, now.x, now.y, after.time, after.x, after.y)
-                        self._db.execute("insert into gaps values (?,?,?,?,?,?)", gap)
-                    before, now = now if follows else after, after
-            self.ends[name] = first, now
+                    self._shares_stamps = True
+            time, _, *columns = list(zip(*samples, strict=True))[:6]
+            yield samples, Track(*np.array([time, *columns], dtype=float))
 
-    def _moving(self, sample: Sample, before: Sample, after: Sample) -> Sample:
-        if after is before:
-            return sample
-        dx, dy = after.x - before.x, after.y - before.y
-        speed = math.hypot(dx, dy) / (after.time - before.time)
-        heading = math.atan2(dy, dx) if speed > _MOVING else None
-        if speed > MAX_SPEED:  # a jump, which tells nothing of how it moved
-            return sample
-        if heading is not None:
-            self._doubts["moving"] += 1
-            self._doubts["speed"] += sample.speed is not None and not 0.75 < abs(sample.speed) / speed < 1.33
-            self._doubts["heading"] += sample.heading is not None and abs(turn_between(heading, sample.heading)) > 0.5
-        if sample.speed is not None and sample.heading is not None:
-            return sample
-        return sample._replace(
-            heading=heading if sample.heading is None else sample.heading,
-            speed=speed if sample.speed is None else sample.speed,
+    def _survey(self) -> None:
+        """Finds the ticks and the bounds."""
+        rounding, steps, self._scatter = self._contents.rounding, Counter[float](), dict[str, Noise]()
+        for samples, track in self._tracks():
+            self.ends[samples[0].id], self.count = (samples[0], samples[-1]), self.count + len(samples)
+            steps.update(np.diff(track.time).round(6 if len(steps) < 10_000 else 2).tolist())
+            if found := scatter(track.only(~repeats(track, rounding.step("position"))), rounding):
+                self._scatter[samples[0].id] = found
+        if not steps:
+            raise InputError(
+                f"{self._source}: {'no vehicle has samples at two times' if self.ends else 'holds no vehicles'}"
+            )
+        ordered = sorted(steps)
+        middle = ordered[int(np.searchsorted(np.cumsum([steps[step] for step in ordered]), steps.total() * 0.4))]
+        if middle > MAX_PERIOD:
+            cause = f"its samples are {middle:g} s apart, and an audit needs one every {MAX_PERIOD:g} s or less"
+            raise InputError(f"{self._source}: {cause}{self._advice('time')}")
+        usual = {step: count for step, count in steps.items() if 0.6 * middle < step < 1.6 * middle} or {middle: 1}
+        period = sum(step * count for step, count in usual.items()) / sum(usual.values())
+        if is_even := sum(count for step, count in usual.items() if abs(step - middle) < 3e-6) > 0.98 * sum(
+            usual.values()
+        ):
+            period = middle if abs(period - middle) > 1e-6 or round(middle, 4) == middle else period
+        self.period: float = period * math.ceil(_SHORTEST_PERIOD / period - 1e-9) if period else _SHORTEST_PERIOD
+        self._anchor: float = self._one("select time from raw group by time order by count(*) desc, time limit 1")[0]
+        self._clock = 0.0 if is_even and not self._shares_stamps else rounding.step("time") / 2
+        vehicles = [self._scatter[name] for name in self.vehicles if name in self._scatter] or [Noise()]
+        self._usual = Noise(
+            *np.quantile(vehicles, 0.75, axis=0, method="lower" if len(vehicles) > 3 else "higher").tolist()
         )
+        self.noise = self._bounds(self._usual)
+        self.worst = Noise(*np.max([self._bounds(each) for each in vehicles], axis=0).tolist())
+        """The bounds of most vehicles, and of the noisiest."""
+
+    def _bounds(self, own: Noise) -> Noise:
+        contents, step = self._contents, self._contents.rounding.step
+        rounded = step("position") / 2**0.5, min(step("heading"), 0.1) / 2, step("speed") / 2, self._clock
+        parts = zip(own, self._usual, rounded, contents.least_noise, strict=True)
+        return Noise(*(max(SIGMAS * max(a, b) + c, least) for a, b, c, least in parts))._replace(**self._given)
+
+    def _at_ticks(self, samples: list[Sample], track: Track) -> Iterator[tuple[Any, ...]]:
+        contents, first = self._contents, samples[0]
+        noise = self._bounds(self._scatter.get(first.id, self._usual))
+        repeated = repeats(track, contents.rounding.step("position"))
+        lost, index = np.cumsum(np.diff(track.time, prepend=first.time) * repeated), np.flatnonzero(~repeated)
+        wrong = impossible(track.only(~repeated), noise, contents.is_simulated)
+        piece, index = np.cumsum(wrong.astype(np.intp))[~wrong], index[~wrong]
+        self.unbelieved += len(samples) - len(index)
+        known: list[tuple[float, float, float, float]] = []
+        if len(index):
+            believed = Track(*(column[index] for column in track))
+            motion = Motion(believed, piece, lost[index], noise, contents.is_simulated)
+            self._note_doubts(believed, motion, first.kind)
+            for row in self._rows(motion.course(self._anchor, self.period), [samples[each] for each in index]):
+                known.append((row[0], row[2], row[3], row[10]))
+                yield row
+        ends = [
+            (each.time + side, each.x, each.y, noise.position) for each, side in ((first, -1e-4), (samples[-1], 1e-4))
+        ]
+        margin = abs(contents.ahead) * (first.length or self._size[0]) + (0 if is_vehicle(first.kind) else 1.0)
+        for start, end in pairwise([ends[0], *known, ends[1]]):
+            if end[0] - start[0] > self.period * (1 if start is ends[0] or end is ends[1] else 1.5):
+                self._db.execute(_insert("gaps", Gap), (*start[:3], *end[:3], max(start[3], end[3]) + margin))
+
+    def _rows(self, course: Course, samples: list[Sample]) -> Iterator[tuple[Any, ...]]:
+        """NaN is stored as NULL."""
+        ahead, usual_heading = self._contents.ahead, self._contents.heading
+        for tick, nearest, x, y, heading, speed, error, swing, slowest, fastest in zip(
+            *(c.tolist() for c in course), strict=True
+        ):
+            _, name, _, _, _, _, length, width, kind, lane, _ = samples[nearest]
+            usual = SIZES.get(kind, self._size)
+            self.smallest = min(self.smallest, length or usual[0], width or usual[1])
+            if ahead:
+                shift = ahead * (length or usual[0])
+                if math.isnan(heading) and usual_heading is None:
+                    error += abs(shift)
+                else:
+                    heading = (usual_heading or 0.0) if math.isnan(heading) else heading
+                    x, y = x - shift * math.cos(heading), y - shift * math.sin(heading)
+                    error += 0.0 if self._contents.is_simulated else abs(shift) * min(swing, 0.2)
+            time = round(self._anchor + tick * self.period, 6)
+            yield time, name, x, y, heading, speed, length, width, kind, lane, error, swing, slowest, fastest
+
+    def _note_doubts(self, track: Track, motion: Motion, kind: str) -> None:
+        if is_vehicle(kind) and not self._contents.is_simulated:
+            moving, stated = np.isfinite(motion.way), abs(track.speed)
+            off = (stated < 0.75 * (motion.mean - motion.mean_error)) | (
+                stated > 1.33 * (motion.mean + motion.mean_error)
+            )
+            askew = abs((track.heading - motion.way + math.pi) % math.tau - math.pi) > 0.5
+            self._doubts.update(moving=int(moving.sum()), speed=int((off & moving).sum()), heading=int(askew.sum()))
 
     def _check_units(self) -> None:
         """A speed in km/h that is read as m/s would convict everybody."""
+        if not self._places or self.unbelieved > 0.9 * self.count:
+            cause = f"its vehicles move as none can: faster than {MAX_SPEED:g} m/s, or by leaps"
+            raise InputError(f"{self._source}: {cause}{self._advice('position')}")
         for column in ("speed", "heading"):
             if self._doubts[column] > self._doubts["moving"] / 2:
-                raise InputError(
-                    f"{self._source}: most of its {column}s do not fit how the positions change with time;"
-                    " are they all in the units expected? A plain CSV's can be given with --units"
-                )
+                cause = f"most of its {column}s do not fit how the positions change with time"
+                raise InputError(f"{self._source}: {cause}{self._advice(column)}")
+
+
+def _insert(table: str, row: Any) -> str:
+    return f"insert into {table} values ({','.join('?' * len(row._fields))})"

@@ -106,6 +106,11 @@ class Site:
             for c in (rules.clauses if rules else ())
             if c.name not in judged
         ]
+        found += [
+            f"{c.name} can never be proved: it spans less than one period"
+            for c in (rules.clauses if rules else ())
+            if c.lasting < 0 < c.within < self.period
+        ]
         if not self.tolerate:
             found.append("monitor.tolerate is 0, so one mislocalised robot can frame honest ones")
         found += ["bounds.detection is left out, so detections prove nothing"] * (bounds.detection is None)

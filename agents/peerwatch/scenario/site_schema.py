@@ -107,6 +107,7 @@ class Bounds(Table):
     pose: PoseBounds
     detection: DetectionBounds | None = None
     beam: Length | None = None
+    sweep: Moment = 0.0
     ghost: float = Field(0.0, ge=0, le=60)
     map: Length = 0.0
     silence: float = Field(1.0, gt=0, le=600)

@@ -32,9 +32,10 @@ class Tracker:
         """In order of time."""
         self._real |= self._mature(observation)
         for detection in observation.detections or () if self._bounds.ghost else ():
-            if (label := _track(detection)) and (label in self._tracks or len(self._tracks) < _MOST_LABELS):
-                report = Report(observation.time, detection)
-                self._tracks[label] = self._since(label, report), report
+            for label in _labels(detection):
+                if label in self._tracks or len(self._tracks) < _MOST_LABELS:
+                    report = Report(observation.time, detection)
+                    self._tracks[label] = self._since(label, report), report
 
     def forget(self) -> None:
         self._tracks, self._real = {}, {}
@@ -55,11 +56,16 @@ class Tracker:
     def _mature(self, observation: Observation) -> dict[Label, Report]:
         bounds, found = self._bounds, {}
         for place, detection in enumerate(observation.detections or () if bounds.detection else ()):
-            report, track = Report(observation.time, detection), _track(detection)
-            age = report.time - self._since(track, report) if track and bounds.ghost else 0.0
-            if not bounds.ghost or age > bounds.ghost + 2 * (bounds.clock + ROUNDING):
-                found[("id", detection.id) if detection.id else track or ("place", place)] = report
+            report = Report(observation.time, detection)
+            labels = [each for each in _labels(detection) if not bounds.ghost or self._is_old(each, report)]
+            if detection.id and ("id", detection.id) not in labels:  # a false id is a ghost too
+                report = Report(observation.time, detection.model_copy(update={"id": None}))
+            if labels or not bounds.ghost:
+                found[labels[0] if labels else ("place", place)] = report
         return found
+
+    def _is_old(self, label: Label, report: Report) -> bool:
+        return report.time - self._since(label, report) > self._bounds.ghost + 2 * (self._bounds.clock + ROUNDING)
 
     def _since(self, label: Label, report: Report) -> float:
         """A label that leaps farther than a body can has gone over to something else."""
@@ -70,8 +76,8 @@ class Tracker:
         return since if passed < LABEL_LIFE - ROUNDING and leap <= reach + 1e-3 else report.time
 
 
-def _track(detection: Detection) -> Label | None:
-    return ("track", detection.track) if detection.track else ("id", detection.id) if detection.id else None
+def _labels(detection: Detection) -> list[Label]:
+    return [(kind, name) for kind, name in (("id", detection.id), ("track", detection.track)) if name]
 
 
 def _life(label: Label) -> float:

@@ -7,7 +7,7 @@ from itertools import pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
-from peerwatch.messages.observation import MAX_DETECTIONS, Observation
+from peerwatch.messages.observation import MAX_DETECTIONS, Observation, Scan
 from peerwatch.model.state import turn_between
 from peerwatch.scenario.site import Site
 from peerwatch.scenario.site_schema import Bounds
@@ -18,6 +18,7 @@ from peerwatch.wire import is_id
 
 LATENESS = 0.5  # seconds past a tick at which it is closed
 DISTRUST = 5.0  # seconds after a fault for which a robot's senses prove nothing
+MAX_SCANNERS = 4
 _THROUGH_WALLS = 0.03  # of a scan's beams, and at least three
 _TIME = attrgetter("time")
 
@@ -62,6 +63,7 @@ class Intake:
         self._tracker = Tracker(self._bounds, site.speed)
         self._coming: list[Observation] = []
         self._last: dict[str, Observation] = {}  # up to the tick: of all, and of those with each kind of sense
+        self._scans: dict[object, Observation] = {}
         self._faults: dict[str, str] = {}
         self._stated: Observation | None = None
         self._doubted_until = self._jumped_at = -math.inf
@@ -85,7 +87,8 @@ class Intake:
         leaps = [leap(*pair, self._bounds) for pair in pairwise([last, *later])]
         jumped = "jump" in (leaps[0] if leaps else ()) or (earlier is not None and self._jumped_at > earlier.time)
         nearest = {kind: self._nearest(kind, time, later) for kind in ("scan", "sees", "detections")}
-        clearings = self._clearings(time, nearest["scan"], nearest["sees"])
+        clearings = [each for scans in self._by_scanner(time, later) for each in self._swept(time, scans)]
+        clearings += [each for seen in nearest["sees"][:1] if (each := in_view(seen, site.floor, self._bounds))]
         is_trusted = time > self._doubted_until and not any(leaps)
         reports = self._tracker.near(time, later) if is_trusted else []
         identified = [
@@ -114,6 +117,9 @@ class Intake:
         for kind in ("pose", "scan", "sees", "detections"):
             if getattr(observation, kind) is not None:
                 self._last[kind] = observation
+        if observation.scan:
+            self._scans.pop(key := _scanner(observation.scan), None)
+            self._scans[key] = observation
         if is_trusted:
             self._tracker.add(observation)
 
@@ -132,17 +138,32 @@ class Intake:
         fresh = [each for each in both if each and abs(each.time - time) <= 2 * LATENESS]
         return sorted(fresh, key=lambda each: abs(each.time - time))
 
-    def _clearings(self, time: float, scanned: Sequence[Observation], seen: Sequence[Observation]) -> list[Clearing]:
+    def _by_scanner(self, time: float, later: Sequence[Observation]) -> list[list[Observation]]:
+        """As `_nearest`, for each of the robot's scanners."""
+        self._scans = {
+            key: each for key, each in list(self._scans.items())[-MAX_SCANNERS:] if time - each.time <= 2 * LATENESS
+        }
+        first = {_scanner(each.scan): each for each in reversed(later) if each.scan}
+        pairs = [[each for each in (self._scans.get(key), first.get(key)) if each] for key in self._scans | first]
+        ordered = [sorted(pair, key=lambda each: abs(each.time - time)) for pair in pairs]
+        return sorted(ordered, key=lambda pair: abs(pair[0].time - time))[:MAX_SCANNERS]
+
+    def _swept(self, time: float, scanned: Sequence[Observation]) -> list[Clearing]:
         """A second scan makes up for lost beams, if a body cannot have gone much farther since."""
         floor, bounds, found = self._site.floor, self._bounds, list[Clearing]()
         for each in scanned if bounds.beam is not None else ():
             if each.scan and self._site.speed * (abs(each.time - time) - abs(scanned[0].time - time)) < bounds.radius:
-                beams = beams_of(each, each.scan, bounds)
-                wrong, tested = through_walls(beams, floor, bounds) if len(floor.walls) else (0, 0)
+                beams = beams_of(each, each.scan, bounds, self._robot in self._site.posts)
+                wrong, tested = through_walls(beams, floor) if len(floor.walls) else (0, 0)
                 if wrong >= max(_THROUGH_WALLS * tested, 3):
                     self._doubt(each.time, {"walls": f"{wrong / tested:.0%} of its beams passed through walls"})
                     return []
                 if clearing := swept(beams, each.time, bounds):
                     clearing.is_second = bool(found)
                     found.append(clearing)
-        return found + [clearing for each in seen[:1] if (clearing := in_view(each, floor, bounds))]
+        return found
+
+
+def _scanner(scan: Scan) -> object:
+    """Scans are of one scanner if they have its mount, and start in about the same direction."""
+    return scan.mount, round(scan.start, 1)

@@ -28,6 +28,7 @@ _ASIDE = np.array([*range(13), 14, 16, 18, 21, 24, 28, 34, 42, 52, 66, 90])
 _OFFSETS = np.concatenate((-_ASIDE[:0:-1], _ASIDE))  # the sectors whose beams are tried for each
 _NEARBY = (np.arange(_SECTORS)[:, None] + _OFFSETS) % _SECTORS
 _ANGLES = (_OFFSETS * _WIDTH).astype(np.float32)
+_SLIVER = 1e-4  # metres
 _MOST_TESTED = 180  # beams, against walls
 
 Array = NDArray[np.float64]
@@ -59,6 +60,9 @@ class Beams(NamedTuple):
     y: float
     shift: float
     """How far the scanner may be from there."""
+    turn: float
+    seam: float | None
+    """The direction in which a sweep starts and ends, if that takes time. A body can slip through there."""
     directions: Array
     lengths: Array
     """How far each was surely free."""
@@ -72,13 +76,16 @@ def scanner(observation: Observation, scan: Scan) -> tuple[float, float, float]:
     return x, y, pose.heading + mount.heading + scan.start
 
 
-def beams_of(observation: Observation, scan: Scan, bounds: Bounds) -> Beams:
+def beams_of(observation: Observation, scan: Scan, bounds: Bounds, is_fixed: bool) -> Beams:
+    """During a sweep the scanner itself moves and turns, unless it `is_fixed`."""
     assert bounds.beam is not None
     x, y, start = scanner(observation, scan)
     lengths = np.array(scan.ranges, dtype=float) - bounds.beam
     telling = np.flatnonzero(np.isfinite(lengths) & (lengths > 0))
-    shift = bounds.pose.position + math.hypot(scan.mount.x, scan.mount.y) * bounds.pose.heading
-    return Beams(x, y, shift, (start + telling * scan.step) % math.tau, lengths[telling])
+    moving = 0.0 if is_fixed else bounds.sweep
+    turn, seam = bounds.pose.heading + bounds.turn * moving, start if bounds.sweep else None
+    shift = bounds.pose.position + bounds.speed * moving + math.hypot(scan.mount.x, scan.mount.y) * turn
+    return Beams(x, y, shift, turn, seam, (start + telling * scan.step) % math.tau, lengths[telling])
 
 
 def swept(beams: Beams, time: float, bounds: Bounds) -> Clearing | None:
@@ -102,7 +109,9 @@ def _star(beams: Beams, bounds: Bounds) -> BaseGeometry:
         _reach(lengths[chosen], within[chosen] + (_OFFSETS[best] + side) * _WIDTH, radius) for side in (0.5, -0.5)
     )
     reach = np.minimum(first, np.roll(last, 1))
-    return star(beams.x, beams.y, *_turned(reach, bounds.pose.heading))
+    if beams.seam is not None:
+        reach[round(beams.seam / _WIDTH) % _SECTORS] = PAD
+    return star(beams.x, beams.y, *_turned(reach, beams.turn))
 
 
 def _turned(reach: Array, angle: float) -> tuple[Array, Array]:
@@ -127,14 +136,14 @@ def _reach(free: Array, off: Array, radius: float) -> Array:
     return np.where(free * sin >= radius * cos, radius / sin, past_the_end)
 
 
-def through_walls(beams: Beams, floor: Floor, bounds: Bounds) -> tuple[int, int]:
+def through_walls(beams: Beams, floor: Floor) -> tuple[int, int]:
     """How many beams cross a wall's edge whatever the errors, and how many were tested."""
     stride = len(beams.lengths) // _MOST_TESTED + 1
     lengths, directions = beams.lengths[::stride, None], beams.directions[::stride, None]
     far = float(lengths.max(initial=0.0))
     edges = floor.edges((beams.x - far, beams.y - far, beams.x + far, beams.y + far))
     ax, ay, bx, by = (edges - (beams.x, beams.y, beams.x, beams.y)).T
-    cos, sin, shift, turn = np.cos(directions), np.sin(directions), beams.shift + floor.error + PAD, bounds.pose.heading
+    cos, sin, shift, turn = np.cos(directions), np.sin(directions), beams.shift + floor.error + PAD, beams.turn
     first, second = cos * ay - sin * ax, cos * by - sin * bx  # how far the edge's ends lie beside the beam
     size = np.maximum(np.hypot(bx - ax, by - ay), 1e-9)
     gap = (ax * by - ay * bx) / size
@@ -157,6 +166,8 @@ def in_view(observation: Observation, floor: Floor, bounds: Bounds) -> Clearing 
         size = (across, across) if errors.heading is None else (each.length, each.width)
         bodies.append(body(each.x, each.y, each.heading, *size))
     noise = Margins(errors.position + bounds.pose.position, errors.heading or 0.0)
+    if any(each.depth(pose.x, pose.y) > -2 * noise.position - PAD for each in bodies):
+        return None  # it could hide anything
     sight = Sight(pose.x, pose.y, observation.sees, bodies, (), noise)
 
     def make() -> BaseGeometry:
@@ -166,6 +177,7 @@ def in_view(observation: Observation, floor: Floor, bounds: Bounds) -> Clearing 
         if len(floor.walls):
             hiding.append(floor.maybe_hidden(pose.x, pose.y, bounds.pose.position, sight.radius))
         lit = shapely.difference(sight.area, shapely.union_all(hiding)) if hiding else sight.area
-        return at_most(lit, bounds.radius - PAD)
+        # Rounding leaves slivers between a body and its shadow, and those must not be grown.
+        return at_most(at_most(lit, -_SLIVER), bounds.radius - PAD)
 
     return Clearing(observation.time, bounds.pose.position, make, listed)

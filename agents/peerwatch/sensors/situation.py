@@ -42,7 +42,13 @@ def _situation(target: Whereabouts) -> Situation:
     assert terms.rules is not None
     floor, size = site.floor, (terms.rules.parameters.length, terms.rules.parameters.width)
     places = _places(site.road, fix) if site.road else []
-    lanes = {(place.section.rank, place.section.limit) for place in places} if site.road else {(0, math.inf)}
+    road = site.road
+    lanes = (
+        {(at.section.rank, at.section.limit(), road.may_keep_right(at)) for at in places}
+        if road
+        else {(0, math.inf, False)}
+    )
+    free = min((road.free_road(place, fix.fastest) for place in places if road), default=math.inf)
     sure, doubtful = floor.areas_at(fix.x, fix.y, fix.error)
     speed: Any = fix.slowest if fix.slowest == fix.fastest else Interval(fix.slowest, fix.fastest)
     choices = {
@@ -52,13 +58,13 @@ def _situation(target: Whereabouts) -> Situation:
         for areas in [[*sure, *chosen]]
     }
     vehicles = [
-        Vehicle(speed, *size, rank, min(limit, posted), areas=kinds)
-        for rank, posted in sorted(lanes)
+        Vehicle(speed, *size, rank, min(limit, posted), areas=kinds, free_road=free, may_keep_right=is_open)
+        for rank, posted, is_open in sorted(lanes)
         for kinds, limit in choices
     ]
     if any(math.isfinite(area.limit) for area in sure):
         sure, _ = floor.areas_at(fix.x, fix.y, fix.error + terms.bounds.speed * site.period / 2)
-    posted = max((limit for _, limit in lanes), default=math.inf)
+    posted = max((limit for _, limit, _ in lanes), default=math.inf)
     return Situation(vehicles, places, min([floor.limit, posted, *(area.limit for area in sure)]))
 
 

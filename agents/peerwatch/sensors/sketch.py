@@ -23,7 +23,7 @@ def sensed(observation: Observation, period: int) -> Sensed:
         robot=observation.robot,
         period=period,
         origin=scanner(observation, scan) if scan else (pose.x, pose.y, pose.heading),
-        step=scan.step * stride if scan else 0.0,
+        step=scan.step * stride if scan and len(ranges) > 1 else 0.0,
         ranges=np.clip(100 * ranges, 0, 65_535).round().astype("<u2").tobytes(),
         sees=observation.sees or 0.0,
         detections=tuple(

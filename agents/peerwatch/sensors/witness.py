@@ -39,7 +39,10 @@ class Witness(Surroundings):
         self._site, self._targets, self._time = site, targets, me.fix.time
         self._looks = [each for each in percept.clearings if not each.is_second]
         self._again = [each for each in percept.clearings if each.is_second]
-        self._clock, self._error = bounds.clock + ROUNDING, bounds.detection.position if bounds.detection else 0.0
+        self._clock, self._error = (
+            bounds.clock + bounds.sweep + ROUNDING,
+            bounds.detection.position if bounds.detection else 0.0,
+        )
         self._own = [] if me.robot in site.posts else [Blip(me.fix.x, me.fix.y, me.fix.error, me.robot)]
         self._blips = [
             Blip(each.x, each.y, self._error + self._drift(time), each.id)

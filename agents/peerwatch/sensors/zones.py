@@ -13,7 +13,7 @@ from peerwatch.geometry.figures import Wedge, as_wkb, sketch
 from peerwatch.geometry.interval import outcomes, span
 from peerwatch.geometry.offsets import at_least, at_most, inside_turning, round_sector
 from peerwatch.maps.lanes import Lane
-from peerwatch.model.regions import Itself, Outline, Rectangle, Sector, Strip, ZoneShape
+from peerwatch.model.regions import Headway, Itself, Outline, Rectangle, Sector, Strip, ZoneShape
 from peerwatch.model.state import EXACT, State
 from peerwatch.sensors.poses import Fix, Whereabouts
 from peerwatch.sensors.scans import PAD
@@ -111,6 +111,8 @@ class Zone:
                 return as_wkb(shape.place(self._state).exterior.coords[:-1])
             case Strip() if (outline := self._largest(shape)) is not None:
                 return outline.wkb
+            case Headway() if (outline := self._largest(self._strip_of(shape))) is not None:
+                return outline.wkb
             case Itself():
                 return sketch(Wedge(self._fix.x, self._fix.y, self._target.site.radius, 0.0, math.tau))
         return as_wkb(())
@@ -126,6 +128,8 @@ class Zone:
                 return at_least(outline, fix.error + PAD)
             case Strip():
                 return self._largest_strip(shape)
+            case Headway():  # a body of any length may end in it
+                return None
             case Rectangle():
                 outline = shape.extent(self._state, EXACT, None).outer.outer()
             case Outline():
@@ -144,6 +148,8 @@ class Zone:
                 return wedge.angle > 0 and wedge.depth(x, y) > error + fix.error
             case Strip():
                 return self._holds_strip(shape, x, y, error)
+            case Headway():
+                return self._holds_strip(self._strip_of(shape), x, y, error, is_in_path=True)
             case Rectangle():
                 inner = shape.extent(self._state, EXACT, None).inner
                 return inner is not None and inner.depth(x, y) > slack
@@ -153,6 +159,13 @@ class Zone:
                     shapely.contains_xy(outline, x, y) and outline.boundary.distance(shapely.Point(x, y)) > slack
                 )
         return False
+
+    def _strip_of(self, headway: Headway) -> Strip:
+        """Where a centre means that its body is that close, since every body reaches `radius` from its centre."""
+        site = self._target.site
+        return Strip(
+            0, 0.0, (site.of(self._target.robot).size or (2 * site.radius,))[0] / 2 + headway.gap + site.radius
+        )
 
     def _abreast(self, strip: Strip) -> tuple[Lane, float, float] | None:
         """The strip's lane if that is sure, and the least and greatest distance along it that the target may be at."""
@@ -173,12 +186,19 @@ class Zone:
         outline = shapely.Polygon(road.outward(np.array(lane.ring(start, end))))
         return at_least(outline, PAD) if outline.is_valid else None
 
-    def _holds_strip(self, strip: Strip, x: float, y: float, error: float) -> bool:
+    def _holds_strip(self, strip: Strip, x: float, y: float, error: float, is_in_path: bool = False) -> bool:
         if (road := self._target.site.road) is None or (abreast := self._abreast(strip)) is None:
             return False
         lane, start, end = abreast[0], abreast[2] - span(strip.behind).low, abreast[1] + span(strip.ahead).low
+        site, own = self._target.site, situation(self._target).places[0]
+        aside = (
+            (site.of(self._target.robot).size or (0, 2 * site.radius))[1] / 2 + site.radius - error - self._fix.error
+        )
         return any(
-            place.section.lane is lane and place.outside < -error and start + 2 * error < place.s < end - 2 * error
+            place.section.lane is lane
+            and place.outside < -error
+            and start + 2 * error < place.s < end - 2 * error
+            and (not is_in_path or abs(place.left - own.left) < aside)
             for place in road.locate(road.local(np.array([(x, y)])))[0]
         )
 
@@ -189,6 +209,8 @@ def _reach(shape: ZoneShape) -> float:
             return span(shape.radius).low
         case Strip():
             return max(abs(span(shape.behind)).high, abs(span(shape.ahead)).high) + 10 * (abs(shape.lane) + 1)
+        case Headway():
+            return math.inf
         case Rectangle():
             return math.hypot(*(abs(span(side)).high for side in shape))
         case Outline():

@@ -1,8 +1,6 @@
 """Who is taking part, and how far each has got, as their claims show."""
 
-from statistics import median_low
-
-from peerwatch.monitoring.stream_clock import LEAP
+from peerwatch.monitoring.stream_clock import LEAP, middle
 from peerwatch.scenario.site import Site
 from peerwatch.scenario.site_schema import MAX_PEERS
 
@@ -30,7 +28,7 @@ class Attendance:
     def front(self, now: float) -> int | None:
         """The tick that half of them have reached."""
         periods = [period for period, _ in self._recent(now, _MEMORY).values()]
-        return median_low(periods) if periods else None
+        return round(middle([each * self._period for each in periods]) / self._period) if periods else None
 
     def is_awaited(self, period: int, now: float, is_live: bool) -> bool:
         """Whether somebody is yet to claim this tick."""

@@ -95,7 +95,7 @@ class ClerkLoop:
                 self._notice(clock_is_off(claim.robot, (claim.period - front) * clerk.site.period))
             return False
         if clerk.closed - front > self._attendance.reach:  # those that it followed were the ones with the wrong clock
-            clerk.closed = front - 1
+            clerk.rewind()
         return True
 
     def _due(self) -> int | None:

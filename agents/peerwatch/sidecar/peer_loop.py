@@ -11,7 +11,7 @@ from peerwatch.messages import topics
 from peerwatch.messages.models import Alert, Claim, Link, Message, Roster, Verdicts
 from peerwatch.messages.observation import Observation
 from peerwatch.messages.rate_limit import RateLimit
-from peerwatch.monitoring.dispatcher import Dispatcher, Event, Step, clock_is_off
+from peerwatch.monitoring.dispatcher import Dispatcher, Event, Rewind, Step, clock_is_off
 from peerwatch.mqtt.connection import Connection
 from peerwatch.mqtt.heartbeat import SLOWEST_BEAT, Bell
 from peerwatch.peer.site_peer import SitePeer
@@ -26,6 +26,7 @@ _REPLAYED = 2.0  # and for one that may not be, where stamps are not by the cloc
 _LIVE_CLAIMS, _LIVE_ROUNDS, _LIVE_LEAST = 0.15, 0.25, 0.03  # from a tick's closing; all rounds; any one wait
 _OPEN = 2  # ticks that are claimed and not yet judged, where there is no hurry
 _BEHIND = 2.0  # seconds after which a live tick is given up
+_LONGEST_SIGNED = 600.0  # what it has signed farther ahead than this was by a wrong clock
 _CLERK_AWAY = 4 * SLOWEST_BEAT
 _OBSERVATION = topics.BY_MODEL[Observation].kind
 
@@ -138,13 +139,13 @@ class PeerLoop:
 
     def _proceed(self) -> float:
         """Does all that waits for nobody. Returns when the present wait is over."""
-        peer, now = self._peer, self.bell.now
+        now = self.bell.now
         while True:
             if not self.is_live and not self._has_signed and now() < self._gathered:
                 return self._gathered
             while self._events and (self.is_live or len(self._claimed) < _OPEN):
                 self._take(self._events.popleft())
-            if judging := peer.peer.judging:
+            if judging := (peer := self._peer).peer.judging:
                 if now() < (due := self._deadline(judging.period + self._site.lag, judging.round)):
                     return due
                 self._send(peer.skip(judging.missing()))
@@ -167,7 +168,11 @@ class PeerLoop:
         site = self._site
         if isinstance(event, Observation):
             self._peer.observe(event)
-        elif event.period <= self._signed:
+        elif isinstance(event, Rewind):
+            self._peer, self._signed = SitePeer(site, self._robot), -1
+            self._limit = RateLimit(self._peer.dropped)
+            self._claimed.clear()
+        elif 0 <= self._signed - event.period <= _LONGEST_SIGNED / site.period:
             last = seconds(site.time(self._signed))
             words = f"{self._robot} has signed the ticks up to {last} s before, so only later ones are judged"
             self.dispatcher.name("signed", "", words)

@@ -1,6 +1,7 @@
 """A stream of observations played to a process for each robot, with the broker and the clerk that they need."""
 
 import asyncio
+import math
 import pickle
 import secrets
 from collections import deque
@@ -17,7 +18,7 @@ from peerwatch.errors import RunError, writing_results
 from peerwatch.fleet.children import Child, Job
 from peerwatch.fleet.pipe import Pipe
 from peerwatch.messages.models import Message, Standing
-from peerwatch.monitoring.dispatcher import Event, Step
+from peerwatch.monitoring.dispatcher import Event, Rewind, Step
 from peerwatch.monitoring.peers import IDLE, noticing
 from peerwatch.mqtt.heartbeat import Bell
 from peerwatch.readers.site_file import site_from
@@ -75,16 +76,21 @@ class Processes:
     async def take(self, events: Iterable[Event]) -> None:
         """Each observation goes to its own robot's process alone."""
         for event in events:
-            if isinstance(event, Step):
+            if isinstance(event, Rewind):
+                await self.settle()
+                await self._retire(math.inf)
+                self.clerk.rewind()
+            elif isinstance(event, Step):
                 await self.settle(_AHEAD - 1)
                 await self._retire(self._site.time(event.period) - IDLE)
                 self._steps.append(event)
                 self._bell.ring()
-            elif event.robot not in self._children or self._children[event.robot].ended.done():
-                await self._start(event.robot)
-            for robot in event.robots if isinstance(event, Step) else [event.robot]:
-                self._children[robot].give(pickle.dumps(event))
-            if not isinstance(event, Step):
+                for robot in event.robots:
+                    self._children[robot].give(pickle.dumps(event))
+            else:
+                if event.robot not in self._children or self._children[event.robot].ended.done():
+                    await self._start(event.robot)
+                self._children[event.robot].give(pickle.dumps(event))
                 self._heard[event.robot] = event.time
 
     async def settle(self, left: int = 0) -> None:

@@ -11,7 +11,7 @@ from peerwatch.peer.violations import seconds
 from peerwatch.scenario.site import Site
 from peerwatch.textfiles import printable
 
-_STATED = " (by its stated pose, which is in doubt)"
+_STATED = " (on its stated pose)"
 _WELL_JUDGED = 0.9
 
 
@@ -42,6 +42,7 @@ class Narrator:
     def summarise(self, out: Path | None) -> None:
         report, site = self._report, self._site
         if not report.periods:
+            say(f"Nothing was judged: no tick, a multiple of {site.period:g} s, lay among the observations.")
             return
         lasted = f"{counted(report.periods, 'tick')} ({report.periods * site.period:g} s)"
         say("\n" + printable(f"{site.name}: {lasted} of {counted(len(report.judged), site.vocabulary.noun)}"))
@@ -74,7 +75,9 @@ class Narrator:
 
 def _judged(shares: dict[str, Judged]) -> list[str]:
     poor = sorted((each.share, name) for name, each in shares.items() if each.share < _WELL_JUDGED)
-    lines = [f"{name} at {share:.0%} of its ticks ({listed(shares[name].causes)})" for share, name in poor]
+    lines = [
+        f"{name} at {share:.0%} of its ticks, by witnesses ({listed(shares[name].causes)})" for share, name in poor
+    ]
     if rest := [each.share for each in shares.values() if each.share >= _WELL_JUDGED]:
         lines.append(
             f"{'the others' if poor else 'all'} at {min(rest):.0%} of their ticks{' or more' * (min(rest) < 1)}"

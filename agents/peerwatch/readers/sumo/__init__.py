@@ -1,0 +1,1 @@
+"""Eclipse SUMO's floating-car data, with its network and its vehicles' types."""

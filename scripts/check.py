@@ -14,7 +14,7 @@ CHECKS = [
 ]
 
 # These take hundreds of megabytes, so outside CI their tests run only if they are there already.
-install("dev", "dask", *(["commonroad", "examples", "geo", "parquet"] if os.environ.get("CI") else []))
+install("dev", "dask", *(["commonroad", "examples", "geo", "parquet", "ros"] if os.environ.get("CI") else []))
 failed = []
 for check in CHECKS:
     print("$", *check, flush=True)

@@ -185,6 +185,9 @@ class Sensed(Message):
     sees: Figure = 0.0
     detections: tuple[tuple[Figure, Figure, Figure, Figure, Figure], ...] = Field((), max_length=256)
     """Each x, y, heading, length and width; 0 where it is not known."""
+    base: tuple[tuple[Figure, Figure], ...] = Field((), max_length=256)
+    """The way that its order has released and that it has yet to drive."""
+    horizon: tuple[tuple[Figure, Figure], ...] = Field((), max_length=256)
 
 
 class Link(Message):
@@ -281,6 +284,15 @@ class Incident(Packed):
     """In a conflict, the region in which the first robot needs an occupant."""
 
 
+class Quote(Packed):
+    """From a fleet's own message."""
+
+    topic: str
+    place: str
+    excerpt: str
+    """The fields that matter, as JSON."""
+
+
 class Breach(Packed):
     """A row of violations.csv, with its reason. Times are in seconds."""
 
@@ -291,6 +303,7 @@ class Breach(Packed):
     witnesses: tuple[str, ...]
     reason: str
     on_stated_pose: bool = False
+    quotes: tuple[Quote, ...] = ()
 
 
 class Fault(Packed):
@@ -344,3 +357,5 @@ class Report(Message):
     faults: tuple[Fault, ...] = ()
     judged: dict[RobotId, Judged] = {}
     notices: tuple[str, ...] = ()
+    excused: dict[RobotId, dict[str, float]] = {}
+    """For each vehicle of a VDA 5050 fleet, the seconds by cause."""

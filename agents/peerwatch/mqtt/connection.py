@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any, Self
 
 import aiomqtt
-from aiomqtt.exceptions import MqttConnectError
 
 from peerwatch.brokers.access import Access
 from peerwatch.brokers.address import client_id
@@ -17,6 +16,7 @@ from peerwatch.errors import PeerwatchError, RunError
 from peerwatch.messages import topics
 from peerwatch.messages.models import Message
 from peerwatch.messages.topics import Raw, Role
+from peerwatch.mqtt.failures import NO_GREETING, account, explain
 from peerwatch.mqtt.flood_filter import FloodFilter
 from peerwatch.mqtt.inbox import MOST_MESSAGES, Inbox
 from peerwatch.mqtt.publisher import Publisher
@@ -28,7 +28,6 @@ _ANSWER = 10.0  # seconds that the broker has to answer
 _PROMPT = 1.0  # a later answer may mean that it has only just come back
 _KEEPALIVE = 10
 _BURST = 4 * MOST_MESSAGES  # read in one go: enough that a backlog shows who causes it
-_NO_GREETING = "Operation timed out"  # in aiomqtt's words
 _NO_DELAY = (socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # without it, a round trip stalls for tens of milliseconds
 
 
@@ -133,11 +132,11 @@ class Connection:
                 await self._session()
             except (aiomqtt.MqttError, OSError) as error:
                 if not self.sessions:
-                    raise RunError(self._explain(error)) from None
+                    raise RunError(explain(error, self._address)) from None
                 if self.sessions > before:
                     down_since, pause = clock(), 0.0
                 elif clock() - down_since > LONGEST_OUTAGE:
-                    raise RunError(f"gave up after {LONGEST_OUTAGE:g} s: {self._explain(error)}") from None
+                    raise RunError(f"gave up after {LONGEST_OUTAGE:g} s: {explain(error, self._address)}") from None
             pause = min(2 * pause + 0.05, LONGEST_RETRY)
             await asyncio.sleep(pause)
 
@@ -164,7 +163,7 @@ class Connection:
                 names = sorted(self._prefix + each for each in self._filters)
                 for name, code in zip(names, await client.subscribe([(name, 0) for name in names]), strict=False):
                     if getattr(code, "is_failure", False):
-                        raise RunError(f"the broker at {address.url} does not let {self._account} read {name}")
+                        raise RunError(f"the broker at {address.url} does not let {account(address)} read {name}")
                 paho.on_subscribe, paho.on_unsubscribe = None, lambda *_: self._acknowledged.set()
                 self._client, self._publisher, self.sessions = client, Publisher(paho), self.sessions + 1
                 if not self._subscribed.done():
@@ -189,22 +188,6 @@ class Connection:
             self.inbox.put(topic.removeprefix(self._prefix), message.payload)
             self._ring()
 
-    @property
-    def _account(self) -> str:
-        return f"the account {self._address.username}" if self._address.username else "a client with no account"
-
-    def _explain(self, error: Exception) -> str:
-        broker = f"the broker at {self._address.url}"
-        if isinstance(error, MqttConnectError):
-            advice = "check the password" if self._address.username else "pass --credentials"
-            return f"{broker} refused {self._account} ({str(error.rc).lower()}); {advice}"
-        if "CERTIFICATE_VERIFY_FAILED" in str(error):
-            cause = str(error).partition("failed: ")[2].partition(" (_ssl")[0]
-            return f"the certificate of {broker} is not trusted ({cause}); name its authority with --ca"
-        if _NO_GREETING in str(error):
-            return f"{broker} does not answer as an MQTT broker; check the port, and mqtt:// against mqtts://"
-        return f"cannot reach {broker}: {str(error).rpartition('] ')[2]}"
-
 
 def _paho(client: aiomqtt.Client) -> Any:
     """aiomqtt makes a task or a future for every message, which costs more than the message. Those go past it."""
@@ -214,7 +197,7 @@ def _paho(client: aiomqtt.Client) -> Any:
 def _disconnected(client: aiomqtt.Client, then: Callable[..., None], *details: object) -> None:
     """aiomqtt would go on waiting for the greeting of a broker that has hung up."""
     if not client._connected.done():
-        client._connected.set_exception(aiomqtt.MqttError(_NO_GREETING))
+        client._connected.set_exception(aiomqtt.MqttError(NO_GREETING))
     then(*details)
 
 

@@ -74,7 +74,20 @@ class MapTable(Table):
     areas: list[AreaTable] = Field([], max_length=MAX_SHAPES)
     road: RoadTable | None = None
     net: str | None = None
-    """A SUMO network, relative to the site's file."""
+    """A SUMO network or a Lanelet2 map. Files are relative to the site's."""
+    file: str | None = None
+    """The YAML of a Nav2 map."""
+    keep_out: str | None = None
+    speed: str | None = None
+    """These two are the YAML of its filter masks."""
+    speed_base: float = Field(100.0, ge=-1e3, le=1e3)
+    speed_multiplier: float = Field(-1.0, ge=-1e3, le=1e3)
+    speed_unit: Literal["percent", "m/s"] = "percent"
+    """Of the speed mask. A percentage is of `speed_limit`."""
+    id: str | None = Field(None, max_length=200)
+    """VDA 5050's mapId for this map."""
+    straight_edges: bool = False
+    """A VDA 5050 edge with no trajectory is the straight line between its nodes."""
 
     @model_validator(mode="after")
     def _has_one_road(self) -> Self:

@@ -5,10 +5,11 @@ WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
 COPY agents agents
 COPY scenarios scenarios
-# No service draws figures, and the libraries for that are a third of the whole.
+# No service draws figures or exports, and the libraries for that are a large part of the whole.
 RUN python -m venv --without-pip /opt/peerwatch \
     && pip --python /opt/peerwatch/bin/python install --no-cache-dir . \
-    && pip --python /opt/peerwatch/bin/python uninstall --yes matplotlib contourpy fonttools kiwisolver pillow
+    && pip --python /opt/peerwatch/bin/python uninstall --yes \
+        foxglove-sdk matplotlib contourpy fonttools kiwisolver pillow
 
 FROM python:3.11-slim
 COPY --from=build /opt/peerwatch /opt/peerwatch

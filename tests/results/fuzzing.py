@@ -13,22 +13,27 @@ import warnings
 from collections import Counter
 from copy import deepcopy
 from functools import cache
-from itertools import count
+from itertools import count, islice
 from pathlib import Path
 from random import Random
 from tempfile import TemporaryDirectory
 
 import msgpack
+from mcap.reader import make_reader
 
 from peerwatch.errors import InputError
 from peerwatch.explanation import overview
 from peerwatch.explanation.frame import Frames
 from peerwatch.explanation.period import judged_periods
+from peerwatch.export.foxglove_file import export
 from peerwatch.plots.run_plots import Choice, RunPlots
 from peerwatch.plots.sheet import styled
-from peerwatch.results import container
-from peerwatch.results.recording import Recording, checksum
+from peerwatch.results.digest import checksum
+from peerwatch.results.mcap_reader import Reader
+from peerwatch.results.mcap_writer import Writer
+from peerwatch.results.recording import Recording
 from peerwatch.viewer.server import plain
+from tests.results.rewriting import WAYS, rewrite
 from tests.viewer.runs import recording
 
 SCENARIOS = ("hog-chain", "equivocate", "conflict", "encoder-two-monitors")
@@ -83,24 +88,22 @@ def spoilt_value(random, value):
 @cache
 def parts(scenario):
     """Its topics, and each chunk's messages and digest."""
-    names, chunks = [], []
     with recording(scenario, 3).open("rb", buffering=0) as file:
-        reader = container.Reader(file)
-        for record in reader.unread():
-            if record.opcode == container.Opcode.CHANNEL:
-                names.append(reader.channel(record).topic)
-            elif record.opcode == container.Opcode.CHUNK:
-                chunks.append([list(reader.messages(record))])
-            elif record.opcode == container.DIGEST:
-                chunks[-1].append(reader.content(record)[4:])
-    return names, chunks
+        reader = Reader(file)
+        list(islice(reader.unread(), 2))
+        chunks = [
+            ([each for each in reader.contents(chunk) if isinstance(each, tuple)] if chunk else [], digest[4:])
+            for digest, chunk in reader.digested()
+        ]
+    with recording(scenario, 3).open("rb") as file:
+        return [channel.topic for channel in make_reader(file).get_summary().channels.values()], chunks
 
 
 def write_spoilt(random, scenario, path):
     """Behind good checksums, so that the damage reaches what reads the messages."""
     names, chunks = parts(scenario)
     kind = random.choice(["digest", "roster", "roster", "truth", "truth", "view", "link", "verdicts", "report"])
-    writer, seed = container.Writer(path, "peerwatch", {"format": "1", "fleet": "local"}), random.random()
+    writer, seed = Writer(path, "peerwatch", {"format": "2", "fleet": "local"}), random.random()
     for name in names:
         writer.channel(name)
 
@@ -109,17 +112,16 @@ def write_spoilt(random, scenario, path):
         return msgpack.packb(spoilt_value(dice, msgpack.unpackb(payload)))
 
     for messages, digest in chunks:
-        data = b""
-        for channel, period, payload in messages:
+        for channel, period, logged, payload in messages:
             payload = spoilt(payload) if names[channel - 1].split("/")[2] == kind else payload
-            data += container.MESSAGE.pack(5, container.MESSAGE_FIELDS + len(payload), channel, period, 0, 0) + payload
+            writer.add_message(channel, logged, payload, logged, period)
         digest = spoilt(digest) if kind == "digest" and random.random() < 0.4 else digest
-        writer.chunk(data, [], 0, 0, checksum(digest) + digest)
+        writer.chunk(checksum(digest) + digest)
     writer.close()
 
 
-def show(random, source):
-    """All that the page asks for, and now and then a figure."""
+def show(random, source, folder):
+    """All that the page asks for, and now and then a figure or an export."""
     frames, periods = Frames(source), judged_periods(source)
     settings = frames.roster().settings
     shown = [overview.Ground.of(settings), overview.findings(source, settings)]
@@ -134,19 +136,25 @@ def show(random, source):
         sheet = figures.grid(Choice()) if random.random() < 0.2 else figures.still(Choice(random.choice((None, 1))))
         with styled():
             sheet.figure().savefig(io.BytesIO(), format="png", dpi=20)
+    if random.random() < 0.15:
+        export(source, folder / "export.mcap")
     list(source.messages())
 
 
 def attempt(seed, folder):
     random, path = Random(seed), folder / "run.mcap"
     scenario = random.choice(SCENARIOS)
-    if random.random() < 0.25:
-        path.write_bytes(spoilt_bytes(random, recording(scenario, 3).read_bytes()))
+    if is_in_the_bytes := random.random() < 0.25:
+        path.write_bytes(recording(scenario, 3).read_bytes())
     else:
         write_spoilt(random, scenario, path)
+    if random.random() < 0.3:
+        rewrite(path, path, **random.choice(list(WAYS.values())))
+    if is_in_the_bytes:
+        path.write_bytes(spoilt_bytes(random, path.read_bytes()))
     try:
         with Recording(path) as source:
-            show(random, source)
+            show(random, source, folder)
     except InputError:
         return "refused"
     return "shown"

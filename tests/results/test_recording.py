@@ -1,22 +1,24 @@
 import shutil
 import subprocess
 import time
+import tracemalloc
 
 import pytest
-import zstandard
 from mcap.reader import NonSeekingReader, make_reader
 from mcap.writer import Writer as LibraryWriter
 
 from peerwatch.errors import InputError
 from peerwatch.messages import topics
 from peerwatch.messages.models import Link, Truth, Verdicts
-from peerwatch.results import container
+from peerwatch.results.mcap_reader import Reader
+from peerwatch.results.mcap_writer import Writer
 from peerwatch.results.recorder import Recorder
 from peerwatch.results.recording import Recording
 from peerwatch.results.simulate import local_run
 from peerwatch.results.timeline import Mark
 from peerwatch.scenario.scenario_file import load_scenario
 from tests.results import fuzzing
+from tests.results.javascript import by_node
 from tests.support import PEERWATCH
 
 
@@ -68,6 +70,33 @@ def test_the_mcap_library_reads_it_whole_by_topic_and_as_a_stream(run, tmp_path)
         assert by_library(NonSeekingReader(file)) == sent
 
 
+def test_the_mcap_package_for_javascript_reads_it_by_its_index_and_as_a_stream(run, tmp_path):
+    path = record(tmp_path / "run.mcap", run[1])
+    with Recording(path) as recording:
+        wanted = sorted((f"peerwatch/local/{topic}", payload.hex()) for topic, payload in recording.messages())
+    read = by_node(path)
+    for way in "indexed", "streamed":
+        assert sorted((each["topic"], each["data"]) for each in read[way]) == wanted
+
+
+def test_writing_takes_no_more_memory_as_chunks_are_added(tmp_path):
+    writer = Writer(tmp_path / "run.mcap", "peerwatch", {})
+    channels = [writer.channel(str(number)) for number in range(200)]
+    tracemalloc.start()
+    try:
+        for _ in range(50):
+            for channel in channels:
+                writer.add_message(channel, 0, b"", 0)
+            writer.chunk(b"")
+        held, _ = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    writer.close()
+    assert held < 300_000  # the library's own list of them takes 800,000
+    with (tmp_path / "run.mcap").open("rb") as file:
+        assert len(make_reader(file).get_summary().chunk_indexes) == 50
+
+
 def test_a_period_holds_its_links_verdicts_and_truth(run, tmp_path):
     kinds = Link | Verdicts | Truth
     with Recording(record(tmp_path / "run.mcap", run[1])) as recording:
@@ -78,8 +107,8 @@ def test_a_period_holds_its_links_verdicts_and_truth(run, tmp_path):
 
 
 def test_opening_unpacks_no_chunk_and_seeking_only_two(run, tmp_path, monkeypatch):
-    unpacked, decompress = [], zstandard.decompress
-    monkeypatch.setattr(zstandard, "decompress", lambda data: unpacked.append(data) or decompress(data))
+    unpacked, contents = [], Reader.contents
+    monkeypatch.setattr(Reader, "contents", lambda *arguments: unpacked.append(1) or contents(*arguments))
     with Recording(record(tmp_path / "run.mcap", run[1])) as recording:
         assert [recording.timeline.mark("0", period) for period in (0, 1)] == [Mark.COOPERATIVE, Mark.UNCOOPERATIVE]
         assert {alert.kind for alert in recording.timeline.alerts} >= {"convicted", "liar"}
@@ -158,7 +187,7 @@ def test_a_changed_byte_in_a_chunk_is_reported_as_damage(run, tmp_path):
         list(recording.messages())
 
 
-@pytest.mark.parametrize("limit", ["container.MAX_RECORD", "recording.MAX_PERIOD"])
+@pytest.mark.parametrize("limit", ["mcap_reader.MAX_RECORD", "recording.MAX_PERIOD"])
 def test_a_chunk_or_a_period_that_unpacks_past_its_limit_is_refused(run, monkeypatch, limit):
     with Recording(run[0]) as recording:
         monkeypatch.setattr(f"peerwatch.results.{limit}", 1000)
@@ -178,13 +207,13 @@ def test_other_files_are_refused_with_the_cause(tmp_path):
         writer = LibraryWriter(file)
         writer.start()
         writer.finish()
-    container.Writer(tmp_path / "newer.mcap", "peerwatch", {"format": "2"}).close()
+    Writer(tmp_path / "newer.mcap", "peerwatch", {"format": "3"}).close()
     causes = {
         "": "holds no run.mcap",
         "absent": "no such file",
         "text.mcap": "is not a recording",
         "foreign.mcap": "not a peerwatch recording",
-        "newer.mcap": "has format '2'",
+        "newer.mcap": "has format '3'",
     }
     for name, cause in causes.items():
         with pytest.raises(InputError, match=cause):

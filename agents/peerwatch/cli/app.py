@@ -12,7 +12,20 @@ import typer
 from peerwatch.cli import commands
 from peerwatch.errors import InputError, PeerwatchError
 
-_FIRST = ("run", "monitor", "clerk", "view", "inject", "watch", "plot", "check", "evaluate", "audit", "verify")
+_FIRST = (
+    "run",
+    "monitor",
+    "clerk",
+    "view",
+    "inject",
+    "watch",
+    "plot",
+    "export",
+    "check",
+    "evaluate",
+    "audit",
+    "verify",
+)
 
 
 def _show_version(wanted: bool) -> None:

@@ -7,22 +7,20 @@ from pathlib import Path
 from typing import Any
 
 import msgpack
-from mcap.opcode import Opcode
 
 from peerwatch.errors import RunError, explained
 from peerwatch.messages import topics
 from peerwatch.messages.models import Alert, Claim, Link, Message, Motion, Report, Roster, Sensed, Truth, Verdicts, View
-from peerwatch.results.container import MESSAGE, MESSAGE_FIELDS, Writer
-from peerwatch.results.recording import FORMAT, NAME, SEQUENCE, Digest, checksum
+from peerwatch.results.digest import FORMAT, NAME, OVERHEAD, SEQUENCE, Digest, Placement, sealed
+from peerwatch.results.mcap_writer import Writer
 from peerwatch.results.timeline import Tally
-from peerwatch.wire import pack
 
 MAX_CHANNELS = 65_000  # ids have 16 bits; later topics share one channel a kind, such as link/+/+
 
 _CHUNK, _LARGEST_CHUNK = 1 << 20, 16 << 20
 _FLUSH_AFTER = 0.2  # seconds
-_DATED = View, Motion, Claim, Sensed, Verdicts, Truth
-_MESSAGE = int(Opcode.MESSAGE)
+_DATED = Link, View, Motion, Claim, Sensed, Verdicts, Truth
+_LATEST = (1 << 63) - 1  # nanoseconds
 
 
 class Recorder(AbstractContextManager["Recorder"]):
@@ -31,15 +29,20 @@ class Recorder(AbstractContextManager["Recorder"]):
     A message about a period is filed under that one; any other under the one after the last Truth.
     """
 
-    def __init__(self, path: Path, fleet: str = "local", scenario: str = "") -> None:
+    def __init__(
+        self, path: Path, fleet: str = "local", scenario: str = "", placement: Placement | None = None
+    ) -> None:
         self._path, self._prefix = path, topics.prefix(fleet)
+        metadata = {"format": FORMAT, "fleet": fleet, "scenario": scenario}
+        metadata |= {"placement": " ".join(str(float(each)) for each in placement)} if placement else {}
         with explained(self._path, "cannot be written", RunError):
-            self._writer = Writer(path, NAME, {"format": FORMAT, "fleet": fleet, "scenario": scenario})
+            self._writer = Writer(path, NAME, metadata)
         self._packer = msgpack.Packer(default=vars)
         self._channels: dict[str, int] = {}
         self._edges: dict[tuple[str, str], tuple[int, bytes]] = {}  # the channel, and how each message on it starts
         self._tally = Tally()
         self._step = self._tick = self._now = 0
+        self._set: tuple[int, int] = 0, 0  # a period and its time, from which the others are counted
         self._start_chunk()
 
     def __exit__(self, *_: object) -> None:
@@ -49,21 +52,30 @@ class Recorder(AbstractContextManager["Recorder"]):
         if type(message) is Link:
             self._add_link(message)
         else:
-            if type(message) is Roster:
-                self._tick = round(message.settings.period * 1e9)
-                self._keep_time()
-            period = message.period if isinstance(message, _DATED) else self._step
-            self._add(self._channel(message), period, self._packer.pack(message))
-            self._note(message)
+            self.add(message, self._packer.pack(message))
+
+    def add(self, message: Message, payload: bytes) -> None:
+        """For one that is packed already."""
+        if type(message) is Roster:
+            self._tick = round(min(message.settings.period * 1e9, _LATEST))
+            self._keep_time()
+        period = message.period if isinstance(message, _DATED) else self._step
+        self._add(self._channel(message), period, payload)
+        self._note(message)
         if self._size > _LARGEST_CHUNK:
             self.flush()
+
+    def set_time(self, nanoseconds: int) -> None:
+        """Of the period under way, for a run whose periods are not counted from the zero of its clock."""
+        self._set = self._step, nanoseconds
+        self._keep_time()
 
     def skip_to(self, period: int) -> None:
         """For a run whose periods do not count from 0. The Roster that follows holds from this one on."""
         self._step = max(self._step, period)
 
     def flush(self) -> None:
-        if not self._used and not self._digest["changes"]:
+        if not self._periods and not self._digest["changes"]:
             return
         periods, truths = self._periods or {self._step}, self._digest["truths"]
         self._digest |= {
@@ -71,11 +83,10 @@ class Recorder(AbstractContextManager["Recorder"]):
             "last": max(periods),
             "truths": (truths[0], truths[-1]) if truths else None,
         }
-        digest = pack(Digest.model_construct(**self._digest))
-        messages, used, started = b"".join(self._parts), self._used, self._started
+        digest = sealed(Digest.model_construct(**self._digest))
         self._start_chunk()
         with explained(self._path, "cannot be written", RunError):
-            self._writer.chunk(messages, used, started, self._now, checksum(digest) + digest)
+            self._writer.chunk(digest)
 
     def close(self) -> None:
         try:
@@ -86,19 +97,15 @@ class Recorder(AbstractContextManager["Recorder"]):
                 self._writer.close()
 
     def _start_chunk(self) -> None:
-        self._parts: list[bytes] = []
-        self._used: list[int] = []
         self._periods: set[int] = set()
-        self._digest: dict[str, Any] = {"truths": [], "rosters": [], "alerts": [], "changes": []}
+        self._digest: dict[str, Any] = {"truths": [], "rosters": [], "alerts": [], "changes": [], "channels": []}
         self._testimonies: dict[bytes, tuple[bytes | None, bytes]] = {}
-        self._size, self._started = 0, self._now
+        self._size = 0
         self._due = time.monotonic() + _FLUSH_AFTER
 
     def _add(self, channel: int, period: int, payload: bytes) -> None:
-        head = MESSAGE.pack(_MESSAGE, MESSAGE_FIELDS + len(payload), channel, period & SEQUENCE, self._now, self._now)
-        self._parts += head, payload
-        self._size += MESSAGE.size + len(payload)
-        self._used.append(channel)
+        self._writer.add_message(channel, self._now, payload, self._now, period & SEQUENCE)
+        self._size += len(payload) + OVERHEAD
         self._periods.add(period)
 
     def _add_link(self, link: Link) -> None:
@@ -115,18 +122,21 @@ class Recorder(AbstractContextManager["Recorder"]):
                 packed = known[signed.body] = signed.signature, self._packer.pack(signed)
             parts.append(packed[1])
         self._add(start[0], period, b"".join(parts))
+        if self._size > _LARGEST_CHUNK:
+            self.flush()
 
     def _channel(self, message: Message) -> int:
         topic = topics.topic_of(message)
-        if topic not in self._channels and self._writer.channels >= MAX_CHANNELS:
+        if topic not in self._channels and len(self._channels) >= MAX_CHANNELS:
             topic = topics.BY_MODEL[type(message)].filter()
         if (channel := self._channels.get(topic)) is None:
             channel = self._channels[topic] = self._writer.channel(self._prefix + topic)
+            self._digest["channels"].append((channel, topic))
         return channel
 
     def _keep_time(self) -> None:
-        self._now = max(self._now, min(self._step * self._tick, (1 << 63) - 1))
-        self._started = self._started if self._used else self._now
+        period, then = self._set
+        self._now = max(self._now, min(then + (self._step - period) * self._tick, _LATEST))
 
     def _note(self, message: Message) -> None:
         if isinstance(message, Verdicts):

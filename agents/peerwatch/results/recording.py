@@ -1,67 +1,47 @@
-"""run.mcap: every message of a run, and a digest after each chunk by which it is opened without being read."""
+"""Reading run.mcap, which holds every message of a run."""
 
+import math
 import os
-import zlib
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
-from typing import Annotated, TypeVar
+from tempfile import TemporaryDirectory
+from typing import BinaryIO, TypeVar
 
 from mcap.opcode import Opcode
-from pydantic import Field
+from mcap.records import Channel
 
 from peerwatch.errors import BadMessage, InputError
 from peerwatch.messages import topics
-from peerwatch.messages.models import Alert, Message, Report, Roster
+from peerwatch.messages.models import Message, Report, Roster, Truth
 from peerwatch.messages.topics import Raw
-from peerwatch.results.container import DIGEST, Damaged, Reader, Record
-from peerwatch.results.timeline import Mark, Timeline
-from peerwatch.wire import Count, Packed, RobotId, unpack
+from peerwatch.results.digest import FORMAT, FORMATS, MAX_PERIOD, NAME, OVERHEAD, SEQUENCE, Digest, Placement, unsealed
+from peerwatch.results.mcap_reader import DIGEST, FORMAT_1_DIGEST, Damaged, Logged, Reader, Record
+from peerwatch.results.timeline import Timeline
+from peerwatch.wire import unpack
 
-FORMAT = "1"
 FILE_NAME = "run.mcap"
-NAME = "peerwatch"  # of the metadata record
-MAX_PERIOD = 512 << 20  # bytes; a few small chunks can unpack to any amount
-SEQUENCE = (1 << 32) - 1  # a message's sequence number is these bits of its period
-_OVERHEAD = 100  # bytes that a message takes in memory besides its payload
 
 M = TypeVar("M", bound=Message)
 
 
-class Digest(Packed):
-    """What the chunk before it holds."""
-
-    first: Count
-    last: Count
-    """The least and greatest period that its messages are filed under."""
-    truths: tuple[Count, Count] | None = None
-    """The first and last period whose Truth it holds."""
-    rosters: tuple[Count, ...] = ()
-    """The periods that its Rosters are filed under."""
-    report: bool = False
-    alerts: tuple[Alert, ...] = ()
-    """Without their certificates and proofs."""
-    changes: tuple[tuple[Count, RobotId, Annotated[int, Field(ge=min(Mark), le=max(Mark))]], ...] = ()
-
-
-def checksum(content: bytes) -> bytes:
-    return zlib.crc32(content).to_bytes(4, "little")
-
-
 class Recording(AbstractContextManager["Recording"]):
-    """Reads run.mcap, or a folder's; also a killed run's, and one still being written. Raises InputError.
+    """Reads run.mcap, or a folder's; also a killed run's, one still being written, and one that another tool rewrote.
 
-    Topics are given without the fleet's prefix, as `topics.decode` takes them. Use it from one thread at a time.
+    Raises InputError. Topics are given without the fleet's prefix, as `topics.decode` takes them. Use it from one
+    thread at a time.
     """
 
     def __init__(self, path: Path) -> None:
         self.path, self.fleet, self.scenario = path, "", ""
+        self.placement: Placement = 0.0, 0.0, 0.0
         self.timeline = Timeline()
         self._topics: dict[int, str] = {}
         self._chunks: list[Record] = []
-        self._pending: Record | None = None  # a chunk whose digest is yet to come
+        self._pending: Record | None = None  # in format 1, a chunk whose digest is yet to come
         self._firsts: list[int] = []
         self._lasts: list[int] = []  # the greatest period up to each chunk, so that it can be bisected
         self._rosters: list[tuple[int, int]] = []  # period and chunk
@@ -69,27 +49,22 @@ class Recording(AbstractContextManager["Recording"]):
         self._filed = lru_cache(4)(self._read_chunk)
         self._roster_in = lru_cache(4)(self._read_roster)
         self._report_in = lru_cache(1)(self._read_report)
-        with self._reading():
+        with self._reading(), ExitStack() as self._files:
             self.path = path / FILE_NAME if path.is_dir() else path
             if not self.path.is_file():
                 raise InputError(
                     f"{path}: holds no {FILE_NAME}" if path.is_dir() else f"{path}: no such file or folder"
                 )
-            self._file = self.path.open("rb", buffering=0)
-        try:
-            with self._reading():
-                self._reader = Reader(self._file)
-                self._read_metadata()
+            self._file = self._files.enter_context(self.path.open("rb", buffering=0))
+            self._open()
             self.refresh()
-        except InputError:
-            self.close()
-            raise
+            self._files = self._files.pop_all()
 
     def __exit__(self, *_: object) -> None:
         self.close()
 
     def close(self) -> None:
-        self._file.close()
+        self._files.close()
 
     def is_replaced(self) -> bool:
         """Whether another file has taken its name."""
@@ -100,27 +75,28 @@ class Recording(AbstractContextManager["Recording"]):
 
     def refresh(self) -> bool:
         """Takes in what was written since the last call, and tells whether there was anything."""
-        before = len(self._chunks)
+        is_new = False
         with self._reading():
-            for record in self._reader.unread():
-                if record.opcode == Opcode.CHANNEL:
-                    channel = self._reader.channel(record)
-                    self._topics[channel.id] = channel.topic.removeprefix(topics.prefix(self.fleet))
-                elif record.opcode == Opcode.CHUNK and self._pending is None:
-                    self._pending = record
-                elif record.opcode == DIGEST and self._pending:
-                    self._enter(self._pending, self._reader.content(record))
-                    self._pending = None
-                elif record.opcode <= DIGEST:
-                    raise Damaged(f"the record at byte {record.start} is out of place")
-        return len(self._chunks) > before
+            for digest, chunk in self._format_1() if self._is_format_1 else self._reader.digested():
+                self._enter(unsealed(digest), chunk)
+                is_new = True
+        return is_new
 
     def messages(self) -> Iterator[Raw]:
         """All of them, in order."""
         with self._reading():
             for chunk in self._chunks:
-                for channel, _, payload in self._reader.messages(chunk):
+                for channel, _, _, payload in self._logged(chunk):
                     yield self._raw(channel, payload)
+
+    def times(self) -> Iterator[tuple[int, int]]:
+        """Each period whose ground truth it holds, with its log time in nanoseconds."""
+        wanted = {channel for channel, topic in self._topics.items() if topic == topics.BY_MODEL[Truth].pattern}
+        with self._reading():
+            for chunk in self._chunks:
+                for channel, _, time, payload in self._logged(chunk):
+                    if channel in wanted:
+                        yield unpack(Truth, payload, topics.MAX_BROADCAST).period, time
 
     def period(self, period: int) -> list[Raw]:
         """Those filed under one period, in order."""
@@ -128,7 +104,7 @@ class Recording(AbstractContextManager["Recording"]):
         size = 0
         for chunk in range(bisect_left(self._lasts, period), bisect_right(self._firsts, period)):
             found += (filed := self._filed(chunk).get(period & SEQUENCE, []))
-            if (size := size + sum([len(raw.payload) + _OVERHEAD for raw in filed])) > MAX_PERIOD:
+            if (size := size + sum([len(raw.payload) + OVERHEAD for raw in filed])) > MAX_PERIOD:
                 raise InputError(f"{self.path}: period {period} holds more than {MAX_PERIOD >> 20} MiB of messages")
         return found
 
@@ -141,39 +117,70 @@ class Recording(AbstractContextManager["Recording"]):
         """The latest."""
         return None if self._report is None else self._report_in(self._report)
 
-    def _read_metadata(self) -> None:
-        if not self._reader.is_mcap:
+    def _open(self) -> None:
+        if not Reader(self._file).is_mcap:
             raise InputError(f"{self.path}: is not a recording (an MCAP file)")
-        start = [record for _, record in zip(range(2), self._reader.unread(), strict=False)]
-        about = self._reader.metadata(start[1]) if len(start) == 2 and start[1].opcode == Opcode.METADATA else None
-        if about is None or about.name != NAME:
-            raise InputError(
-                f"{self.path}: is an MCAP file, but not a peerwatch recording, or one cut short at its start"
-            )
-        if (version := about.metadata.get("format", "")) != FORMAT:
+        self._reader, metadata = _started(self._file)
+        if (version := metadata.get("format", FORMAT)) not in FORMATS:
             raise InputError(f"{self.path}: has format {version[:20]!r}, and this peerwatch reads {FORMAT}; upgrade it")
-        self.fleet, self.scenario = about.metadata.get("fleet", ""), about.metadata.get("scenario", "")
+        self._is_format_1 = version == "1"
+        if not metadata or not _has_digests(_started(self._file)[0]):
+            metadata = self._record_again()
+        self.fleet, self.scenario = metadata.get("fleet", ""), metadata.get("scenario", "")
+        try:
+            x, y, heading = map(float, metadata.get("placement", "0 0 0").split())
+        except ValueError:
+            x = y = heading = math.nan
+        if not all(abs(each) < 1e9 for each in (x, y, heading)):
+            raise Damaged("its placement is not three numbers")
+        self.placement = x, y, heading
 
-    def _enter(self, chunk: Record, content: bytes) -> None:
-        if content[:4] != checksum(content[4:]):
-            raise Damaged(f"the digest of the chunk at byte {chunk.start} fails its checksum")
-        digest, number, timeline = unpack(Digest, content[4:], len(content)), len(self._chunks), self.timeline
+    def _record_again(self) -> dict[str, str]:
+        from peerwatch.results.rewritten import Rewritten
+
+        copy = Path(self._files.enter_context(TemporaryDirectory(prefix="peerwatch-"))) / FILE_NAME
+        (rewritten := Rewritten(self.path, Reader(self._file))).record(copy)
+        self._reader, _ = _started(self._files.enter_context(copy.open("rb", buffering=0)))
+        self._is_format_1 = False
+        return rewritten.metadata
+
+    def _format_1(self) -> Iterator[tuple[bytes, Record | None]]:
+        for record in self._reader.unread():
+            if record.opcode == Opcode.CHANNEL:
+                channel = self._reader.channel(record)
+                self._topics[channel.id] = channel.topic.removeprefix(topics.prefix(self.fleet))
+            elif record.opcode == Opcode.CHUNK and self._pending is None:
+                self._pending = record
+            elif record.opcode == FORMAT_1_DIGEST and self._pending:
+                chunk, self._pending = self._pending, None
+                yield self._reader.content(record), chunk
+            elif record.opcode <= FORMAT_1_DIGEST:
+                raise Damaged(f"the record at byte {record.start} is out of place")
+
+    def _enter(self, digest: Digest, chunk: Record | None) -> None:
+        number, timeline = len(self._chunks), self.timeline
+        timeline.extend(digest.changes)
+        if chunk is None:
+            return
         self._chunks.append(chunk)
+        self._topics.update(digest.channels)
         late = bisect_right(self._firsts, digest.first)
         self._firsts[late:] = [digest.first] * (number + 1 - late)  # the least period from each chunk on
         self._lasts.append(max([digest.last, *self._lasts[-1:]]))
         self._rosters += [(period, number) for period in digest.rosters]
         self._report = number if digest.report else self._report
         timeline.alerts += digest.alerts
-        timeline.extend(digest.changes)
         if digest.truths:
             start = timeline.periods.start if timeline.periods else digest.truths[0]
             timeline.periods = range(start, digest.truths[1] + 1)
 
+    def _logged(self, chunk: Record) -> list[Logged]:
+        return [each for each in self._reader.contents(chunk) if not isinstance(each, Channel)]
+
     def _read_chunk(self, number: int) -> dict[int, list[Raw]]:
         filed: dict[int, list[Raw]] = {}
         with self._reading():
-            for channel, period, payload in self._reader.messages(self._chunks[number]):
+            for channel, period, _, payload in self._logged(self._chunks[number]):
                 filed.setdefault(period, []).append(self._raw(channel, payload))
         return filed
 
@@ -208,3 +215,17 @@ class Recording(AbstractContextManager["Recording"]):
             raise InputError(f"{self.path}: is damaged: it holds a message that is {error}") from None
         except OSError as error:
             raise InputError(f"{self.path}: cannot be read: {error.strerror}") from None
+
+
+def _started(file: BinaryIO) -> tuple[Reader, dict[str, str]]:
+    """A reader that is past the first two records, and the metadata if the second is ours."""
+    reader = Reader(file)
+    start = list(islice(reader.unread(), 2))
+    about = reader.metadata(start[1]) if len(start) == 2 and start[1].opcode == Opcode.METADATA else None
+    return reader, about.metadata if about and about.name == NAME else {}
+
+
+def _has_digests(reader: Reader) -> bool:
+    """Or nothing yet that could have one."""
+    opcodes = list(islice((record.opcode for record in reader.unread() if record.opcode != Opcode.CHANNEL), 2))
+    return opcodes[:1] in ([], [DIGEST]) or opcodes == [Opcode.CHUNK, FORMAT_1_DIGEST]

@@ -1,0 +1,1 @@
+"""A recorded run in Foxglove's schemas."""

@@ -1,6 +1,6 @@
 """Looks for a wrong conviction in many more honest fleets than the tests do.
 
-Usage: python -m benchmarks.promise [exact|noise|liar] [VERDICTS] [FIRST_SEED]
+Usage: python -m benchmarks.promise [exact|noise|liar|walls|bodies|both|noisy-both] [VERDICTS] [FIRST_SEED]
 """
 
 import sys
@@ -14,6 +14,10 @@ SETTINGS = {
     "exact": (0, {"periods": 4}),
     "noise": (0, {"periods": 16, "noise": TRACKER, "network": {"loss": 0.2}}),
     "liar": (1, {"periods": 16, "noise": TRACKER, "network": {"loss": 0.2}, "monitor": {"tolerate": 1}}),
+    "walls": (0, {"periods": 2, "walls": True}),
+    "bodies": (0, {"periods": 2, "detect": "body"}),
+    "both": (0, {"periods": 2, "walls": True, "detect": "body"}),
+    "noisy-both": (0, {"periods": 4, "noise": TRACKER, "walls": True, "detect": "body"}),
 }
 
 

@@ -10,15 +10,17 @@ import shapely
 from peerwatch.detection.evidence import Evidence, Piece
 from peerwatch.detection.monitor import Charge, Judgement, Narrowing
 from peerwatch.detection.reasons import Reason
+from peerwatch.detection.sight import DETECTION_MARGIN
 from peerwatch.geometry.areas import EMPTY, WHOLE, Area
 from peerwatch.messages.models import Verdicts
 from peerwatch.model import vectors
 from peerwatch.model.state import State
 from peerwatch.scenario.scenario import resolve
-from peerwatch.scenario.toml_schema import ScenarioTable
+from peerwatch.scenario.scenario_schema import ScenarioTable
 from peerwatch.scenario.validation import validate
 from peerwatch.simulation.lies import Liar
 from peerwatch.simulation.local import LocalRun
+from peerwatch.simulation.walls import CLEARANCE
 
 TRACKER = {"position": 0.3, "heading": 0.03, "speed": 0.5}
 HAIRS = [0, 0, 0, 1e-9, 1e-7, 2e-7, 1e-6, 2e-6, 1e-4, 1e-3, 1.9e-3, 2e-3, 2.1e-3, 1e-2]
@@ -44,8 +46,11 @@ def judgements(messages):
     return {(m.period, m.robot, j.target): j for m in messages if isinstance(m, Verdicts) for j in m.judgements}
 
 
-def aimed_fleet(seed, noise=None, periods=4, **tables):
-    """Each robot is placed on an edge that another one makes: of a region, a lane, a shadow or its sight."""
+def aimed_fleet(seed, noise=None, periods=4, walls=False, detect="centre", **tables):
+    """Each robot is placed on an edge that another one makes: of a region, a lane, a shadow or its sight.
+
+    With `detect="body"`, some then move so that a corner or side of the body is on that edge in place of the centre.
+    """
     random = Random(seed)
     highway = random.random() < 0.6
     sight = random.choice([15.0, 30.0, 40.0, 45.0] if highway else [3.0, 4.0, 6.0, 8.0])
@@ -75,9 +80,42 @@ def aimed_fleet(seed, noise=None, periods=4, **tables):
             robot["parameters"] = {"front_distance": 20.0, "length": 12.0} if highway else {"safety_distance": 2.5}
         if noise and random.random() < 0.15:
             robot["sensing"] = {"noise": {name: bound * random.choice([0, 0.1]) for name, bound in noise.items()}}
-    sensing = {"range": sight, "occlusion": random.random() < 0.8, "noise": noise or {}}
+    sensing = {"range": sight, "occlusion": random.random() < 0.8, "noise": noise or {}, "detect": detect}
+    for robot in robots if detect == "body" else ():
+        if random.random() < 0.4:
+            along, across = (random.choice([-0.5, 0, 0.5]) * side for side in ((4.5, 1.8) if highway else (1.2, 0.8)))
+            cos, sin = math.cos(robot["heading"]), math.sin(robot["heading"])
+            robot["x"], robot["y"] = robot["x"] + along * cos - across * sin, robot["y"] + along * sin + across * cos
+        elif random.random() < 0.1:
+            robot["parameters"] = {"width": random.choice([0.01, 0.3])}
+    if walls:
+        tables["map"] = {"walls": aimed_walls(random, robots, 6.0 if highway else 1.0)}
     protocol = "highway" if highway else "warehouse"
     return scenario_of(protocol, robots, seed=seed, periods=periods, sensing=sensing, **tables)
+
+
+def aimed_walls(random, robots, scale):
+    """Each has a corner or an edge on a robot's centre or on the line between two, or as far off as regions stop."""
+    walls = []
+    for _ in range(random.randint(1, 3)):
+        (x, y), (other_x, other_y) = ((robot["x"], robot["y"]) for robot in random.sample(robots, 2))
+        share, along = random.choice([0, 0.5, 0.5, random.random(), 1.5]), math.atan2(other_y - y, other_x - x)
+        off = random.choice([0, 0, DETECTION_MARGIN, CLEARANCE, CLEARANCE, 0.3, 1.0])
+        off += random.choice(HAIRS) * random.choice([-1, 1])
+        x, y = x + share * (other_x - x) - off * math.sin(along), y + share * (other_y - y) + off * math.cos(along)
+        length, depth = scale * random.choice([0.3, 1, 4]), random.choice([0.005, 0.1, 1.0])
+        outline = random.choice(
+            [
+                [(0, 0), (length, 0), (length, depth), (0, depth)],
+                [(-length, 0), (length, 0), (length, depth), (-length, depth)],
+                [(0, 0), (length, 0.1 * depth), (length, depth)],
+                [(0, 0), (length, 0), (length, 0.1), (0.1, 0.1), (0.1, length), (0, length)],
+            ]
+        )
+        turn = random.choice([along, along, along + math.pi / 4, along + math.pi / 2, 0.0, random.uniform(0, math.tau)])
+        cos, sin = math.cos(turn), math.sin(turn)
+        walls.append([[x + a * cos - b * sin, y + a * sin + b * cos] for a, b in outline])
+    return walls
 
 
 def _on_road(random, anchor, aim, sight):

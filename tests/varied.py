@@ -11,12 +11,13 @@ from random import Random
 import shapely
 
 from peerwatch.geometry.figures import holds
-from peerwatch.messages.models import Truth, Verdicts, View
+from peerwatch.messages.models import Roster, Truth, Verdicts, View
 from peerwatch.model.state import State
 from peerwatch.scenario.scenario import Profile, conduct_from
 from peerwatch.simulation.intruders import robot_for
 from peerwatch.simulation.local import LocalRun
-from tests.fleets import HAIRS, TRACKER, ArbitraryLiar, Overheard, error_at_the_bounds, scenario_of
+from peerwatch.simulation.sensing import sight_from
+from tests.fleets import HAIRS, TRACKER, ArbitraryLiar, Overheard, aimed_walls, error_at_the_bounds, scenario_of
 
 SHUTTLE = str(Path(__file__).with_name("shuttle.py"))
 
@@ -54,7 +55,7 @@ _PARAMETERS = {
 _NOISES = [{}, TRACKER, {"position": 0.3}, {"heading": 0.2}, {"speed": 1.0}, {"position": 2.0, "heading": 1.0}]
 
 
-def varied_fleet(seed, protocol, periods=6):
+def varied_fleet(seed, protocol, periods=6, walls=False, detect="centre"):
     random = Random(f"{protocol}/{seed}")
     scale = 8.0 if protocol == "highway" else 1.0
     origin = random.choice([0.0, 0.0, -77.7, 9e7 + 0.3])
@@ -95,6 +96,13 @@ def varied_fleet(seed, protocol, periods=6):
     if random.random() < 0.3:
         xs = [robot["x"] for robot in robots]
         tables["stage"] = {"x": [min(xs) - 0.5 * scale, max(xs) + 0.5 * scale]}
+    tables["sensing"]["detect"] = detect
+    if detect == "body":
+        for robot in robots:
+            robot["sensing"] = robot["sensing"] | {"detect": random.choice(["body", "body", "body", "centre"])}
+        tables["monitor"]["drift"] = random.choice([None, 1.0])
+    if walls:
+        tables["map"] = {"walls": aimed_walls(random, robots, scale)}
     return scenario_of(protocol, robots, seed=seed, periods=periods, **tables)
 
 
@@ -134,6 +142,7 @@ def untruths(scenario, churn=0.0, liars=0):
     found, checked = [*report.convicted, *report.lost, *report.conflicts], Counter(report.verdicts)
     found += [liar for liar in report.liars if liar.id not in lying]
     occupants = _occupants(scenario, messages)
+    found += _overlooked(scenario, messages) if scenario.walls or scenario.detect == "body" else []
     for monitor, tap in taps.items():
         for period, pieces in tap.pieces.items():
             for target, piece in pieces.items():
@@ -158,11 +167,26 @@ def _occupants(scenario, messages):
         members = getattr(message, "members", members)
         if isinstance(message, View) and not message.last:
             regions = conduct_from(scenario.protocol, members[message.robot].parameters).regions(message.state)
+            counted = [body for body in message.bodies if body.id and not body.walled_off]
             found[message.period, message.robot] = [
-                [true[message.period, b.id][:2] for b in message.bodies if b.id and holds(region, *b.state[:2])]
-                for region in regions
+                [true[message.period, b.id][:2] for b in counted if holds(region, *b.state[:2])] for region in regions
             ]
     return found
+
+
+def _overlooked(scenario, messages):
+    """Robots that stand undetected on ground that another takes for cleared, or within a millimetre of it."""
+    true, roster = {m.period: m.robots for m in messages if isinstance(m, Truth)}, None
+    for message in messages:
+        roster = message if isinstance(message, Roster) else roster
+        if isinstance(message, View) and not message.last:
+            known = {message.robot, *(body.id for body in message.bodies)}
+            if missed := [robot for robot in true[message.period] if robot.id not in known]:
+                conduct = conduct_from(scenario.protocol, roster.members[message.robot].parameters)
+                cleared = sight_from(message, roster, conduct.regions(message.state)).cleared
+                for robot in missed:
+                    if shapely.dwithin(cleared, shapely.Point(robot.state[:2]), 1e-3):
+                        yield message.period, message.robot, f"overlooked {robot.id}"
 
 
 def _false(evidence, occupants):

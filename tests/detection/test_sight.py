@@ -166,7 +166,7 @@ def test_robot_never_claims_to_see_what_a_body_hides_even_one_it_cannot_detect(n
             eye, radius = np.array(view.state[:2]), senses[view.robot].range
             poses = [(*robot.state[:3], robot.length, robot.width) for robot in true if robot.id != view.robot]
             points = eye + np.random.default_rng(seed).uniform(-radius, radius, (300, 2))
-            seen = seen_by_area(sight_from(view, senses[view.robot], []), eye, radius, points)
+            seen = seen_by_area(sight_from(view, messages[0], []), eye, radius, points)
             assert rays_reach(eye, radius, poses, points)[seen].all(), f"seed {seed}"
             anonymous += sum(other.id is None for other in view.bodies)
     assert anonymous > 20

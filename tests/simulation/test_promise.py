@@ -5,6 +5,8 @@ from collections import Counter
 import pytest
 
 from peerwatch.detection import protocol_monitor, sight
+from peerwatch.messages.models import Roster
+from peerwatch.simulation import walls as wall_module
 from tests.fleets import TRACKER, aimed_fleet, error_at_the_bounds, scenario_of, wrongs
 from tests.varied import SHUTTLE, untruths, varied_fleet
 
@@ -71,6 +73,32 @@ def test_honest_evidence_stays_true_beside_a_liar_that_signs_anything():
         assert not found, f"seed {seed}"
 
 
+SURROUNDINGS = pytest.mark.parametrize(
+    "around",
+    [{"walls": True}, {"detect": "body"}, {"walls": True, "detect": "body"}],
+    ids=["walls", "bodies", "walls and bodies"],
+)
+
+
+@SURROUNDINGS
+def test_with_robots_on_corners_and_edges(around):
+    assert_kept(range(24), periods=1, **around)
+    assert_kept(range(40, 43), 1, noise=TRACKER, periods=4, monitor={"tolerate": 1}, **around)
+
+
+@SURROUNDINGS
+def test_all_evidence_is_true_on_corners_and_edges(around):
+    for seed in range(6):
+        protocol = ["highway", "warehouse", SHUTTLE][seed % 3]
+        for fleet in (aimed_fleet(seed + 100, TRACKER, 1, **around), varied_fleet(seed, protocol, 2, **around)):
+            found, _ = untruths(fleet, churn=0.3)
+            assert not found, f"seed {seed}"
+
+
+def test_with_no_drift_allowed_beyond_one_tolerance():
+    assert_kept(range(6), periods=8, monitor={"drift": 1, "window": 5})
+
+
 def is_broken_by_some(seeds, liars=0, **tables):
     return any(wrongs(aimed_fleet(seed, **tables), liars)[0] for seed in seeds)
 
@@ -83,6 +111,16 @@ def test_these_fleets_do_convict_without_the_margin_on_detection(monkeypatch):
 def test_these_fleets_do_convict_without_the_doubt_at_edges(monkeypatch):
     monkeypatch.setattr(protocol_monitor, "_EDGE", -1e-6)
     assert is_broken_by_some(range(3000), periods=1)
+
+
+def test_these_fleets_do_convict_if_monitors_forget_that_regions_stop_short_of_walls(monkeypatch):
+    monkeypatch.setattr(wall_module.Walls, "may_part", lambda walls, one, other, error: walls.hide(one, other))
+    assert is_broken_by_some(range(3000), periods=1, walls=True)
+
+
+def test_these_fleets_do_overlook_a_robot_if_monitors_take_bodies_for_larger_than_they_are(monkeypatch):
+    monkeypatch.setattr(Roster, "girth", property(lambda roster: 1.05 * vars(roster)["girth"]), raising=False)
+    assert any(untruths(aimed_fleet(seed, periods=1, detect="body"))[0] for seed in range(300))
 
 
 def test_these_liars_do_frame_a_fleet_that_tolerates_none():

@@ -1,6 +1,7 @@
 """From `inject`'s options to a robot in the fleet."""
 
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from peerwatch.brokers.access import Access
@@ -18,11 +19,16 @@ from peerwatch.scenario.validation import at, validate
 _HOGGED = "right"
 
 
-def attack_from(kind: str | None, region: str | None, alpha: float | None, factor: float | None) -> Attack | None:
-    given = _given(kind=kind, region=region, alpha=alpha, factor=factor)
+def attack_from(
+    kind: str | None, region: str | None, alpha: float | None, factor: float | None, script: Path | None
+) -> Attack | None:
+    kind = "script" if kind is None and script else kind
+    given = _given(kind=kind, region=region, alpha=alpha, factor=factor, file=script)
     if given and kind is None:
         raise InputError(f"--{next(iter(given))} needs --attack")
-    with at("--attack"):
+    if kind and (kind.strip().casefold() == "script") != bool(script):
+        raise InputError("--script takes the place of --attack" if script else "give the script with --script FILE")
+    with at("--script" if script else "--attack"):
         return validate(Attack, given) if given else None
 
 

@@ -56,14 +56,24 @@ def summary(report: Report, settings: Settings, robots: Mapping[Identity, Actual
     )
     convicted = {(finding.id, finding.since): finding for finding in report.convicted}
     yield row("convicted", [_conviction(each, noun, robots.get(who)) for who, each in convicted.items()] or ["nobody"])
-    if missed := [robot for who, robot in robots.items() if robot.attack and who not in convicted]:
-        yield row("not caught", [f"{noun} {robot.id} ({role(robot)})" for robot in missed])
+    free = [robot for who, robot in robots.items() if (robot.attack or robot.script) and who not in convicted]
+    if missed := [robot for robot in free if robot.departed is not None]:
+        since = "broke the rules in period"
+        yield row("got away", [f"{noun} {robot.id} ({role(robot)}) first {since} {robot.departed}" for robot in missed])
+    if idle := [robot for robot in free if robot.departed is None]:
+        yield row("kept rules", [f"{noun} {robot.id} ({role(robot)}) never departed from them" for robot in idle])
     for label, findings in (("liars", report.liars), ("lost", report.lost)):
         if findings:
             yield row(label, [f"{noun} {each.id} in period {each.period}" for each in findings])
     for label, incidents in (("conflicts", report.conflicts), ("collisions", report.collisions)):
         if incidents:
-            yield row(label, [f"{_naming(noun, each.ids)} in period {each.period}" for each in incidents])
+            yield row(
+                label,
+                [
+                    f"{_naming(noun, each.ids)}{' and a wall' * (len(each.ids) == 1)} in period {each.period}"
+                    for each in incidents
+                ],
+            )
     for label, counts in (("verdicts", report.verdicts.items()), ("dropped", report.dropped.items())):
         if counts:
             yield row(label, [", ".join(f"{number:,} {name}" for name, number in counts)])
@@ -74,6 +84,8 @@ def role(robot: Actual) -> str:
     attack, lie, parts = robot.attack, robot.lie, []
     if attack:
         parts.append(f"{attack.kind} {attack.region or format(attack.factor or attack.alpha, 'g')}")
+    if robot.script:
+        parts.append(f"script {robot.script.name}")
     if lie:
         parts.append(f"{lie.kind} {lie.target or ''}".strip())
     return ", ".join(parts)
@@ -83,7 +95,7 @@ def _conviction(finding: Finding, noun: str, robot: Actual | None) -> str:
     if finding.lost:
         truth = "a fault: it was lost"
     else:
-        truth = f"its attack: {role(robot)}" if robot and robot.attack else "it had no attack"
+        truth = f"its attack: {role(robot)}" if robot and (robot.attack or robot.script) else "it had no attack"
     return f"{noun} {finding.id} in period {finding.period} ({truth})"
 
 

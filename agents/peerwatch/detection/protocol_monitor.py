@@ -67,7 +67,10 @@ class Track(NamedTuple):
 
 
 class ProtocolMonitor(Monitor[Scene]):
-    def __init__(self, period: float, tolerance: Margins, noise: Margins, window: int) -> None:
+    def __init__(
+        self, period: float, tolerance: Margins, noise: Margins, window: int, drift: float | None = None
+    ) -> None:
+        self._drift = None if drift is None else Margins(*(drift * part for part in tolerance))
         self._period, self._tolerance, self._noise, self._window = period, tolerance, noise, window
         self._judged: int | None = None
         self._tracks: dict[str, Track] = {}
@@ -82,7 +85,8 @@ class ProtocolMonitor(Monitor[Scene]):
                 continue
             seen_as = sighting(subjects[target], start, ends[target], self._period, self._tolerance, self._noise)
             belief, age = self._belief(earlier.get(target))
-            survivors = seen_as.survivors(belief or seen_as.all_states())
+            belief = belief or seen_as.all_states()
+            survivors = seen_as.undrifted(belief, self._drift) if self._drift else seen_as.survivors(belief)
             seen, empty, possible = _occupancy(target, seen_as, scene.surroundings)
             explanations = modes = 0
             feasible = []
@@ -135,14 +139,17 @@ def _occupancy(name: str, target: Sighting, surroundings: Surroundings) -> tuple
         for x, y, error in others:
             if not (bottom <= y <= top and left <= x <= right):
                 continue
-            surely = True
+            surely, maybe = True, False
             for outer, inner, slack in target.extents[region]:
                 depth, bound = outer.depth(x, y), slack + error + margin
                 if depth >= -bound:
-                    doubtful |= 1 << region
+                    maybe = True
                 if depth <= bound or inner is None or (inner is not outer and inner.depth(x, y) <= bound):
                     surely = False
-            if surely:
+            if not maybe or (is_open := target.is_open_to(x, y, error)) is False:
+                continue
+            doubtful |= 1 << region
+            if surely and is_open:
                 seen |= 1 << region
                 break
     possible = [WHOLE] * regions

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 import shapely
@@ -12,6 +13,7 @@ from shapely.geometry.base import BaseGeometry
 from peerwatch.geometry.areas import NOWHERE, Area
 from peerwatch.geometry.convex import Plane, Points, clip, crossing, without
 from peerwatch.geometry.figures import Block, Figure, Slab, farthest
+from peerwatch.geometry.offsets import at_most
 from peerwatch.geometry.shadows import Shadow, shadows_of
 from peerwatch.model.state import EXACT, Margins
 
@@ -25,28 +27,69 @@ _CHORD = math.tau / 128  # the longest arc that `cut` replaces by a chord
 _NOTHING = shapely.Polygon()
 
 
+class Screens(Protocol):
+    """Walls, as `simulation.walls.Walls` gives them. They hide things, and regions stop at them."""
+
+    def __hash__(self) -> int: ...
+
+    def hide(self, eye: Sequence[float], point: Sequence[float]) -> bool: ...
+
+    def shadow(self, eye: Sequence[float], reach: float) -> BaseGeometry: ...
+
+    def may_part(self, one: Sequence[float], other: Sequence[float], error: float) -> bool: ...
+
+    def maybe_beyond(self, centre: Sequence[float], reach: float, error: float) -> BaseGeometry: ...
+
+    def surely_beyond(self, centre: Sequence[float], reach: float, error: float) -> BaseGeometry: ...
+
+
 class Sight:
-    """The view from (x, y). `bodies` block it; with `noise` they stand for every pose within those bounds."""
+    """The view from (x, y). `bodies` block it; with `noise` they stand for every pose within those bounds.
+
+    A `girth` is for an observer that detects any body of which it sees a part: each holds a disc of that radius.
+    """
 
     def __init__(
-        self, x: float, y: float, radius: float, bodies: Sequence[Slab], own: Sequence[Figure], noise: Margins = EXACT
+        self,
+        x: float,
+        y: float,
+        radius: float,
+        bodies: Sequence[Slab],
+        own: Sequence[Figure],
+        noise: Margins = EXACT,
+        walls: Screens | None = None,
+        girth: float = 0.0,
     ) -> None:
         self.x, self.y, self.radius = x, y, radius
         self._bodies, self._own, self._noise = bodies, own, noise
+        self._walls, self._girth = walls, girth
 
     @cached_property
     def area(self) -> BaseGeometry:
         """Never more than what is really seen."""
         own = [figure.inner() for figure in self._own]
         try:
-            return shapely.union_all([self._lit(self.radius), *own])
+            seen = shapely.union_all([self._lit(self.radius), *own])
+            return shapely.difference(seen, self._walled) if self._walls else seen
         except GEOSException:
             return _NOTHING
 
-    def hidden(self, outline: BaseGeometry) -> BaseGeometry:
-        """The part of an outline that is not seen."""
+    @cached_property
+    def cleared(self) -> BaseGeometry:
+        """Where every centre is detected. Bodies may overlap, so being close to one clears nothing."""
+        if self._girth <= 4 * DETECTION_MARGIN:
+            return self.area
         try:
-            return shapely.difference(outline, self.area)
+            # Rounding can leave a crack between two shadows, through which nobody sees.
+            sure = shapely.buffer(self.area, -DETECTION_MARGIN, join_style="mitre")
+            return at_most(sure, self._girth - DETECTION_MARGIN)
+        except GEOSException:
+            return self.area
+
+    def hidden(self, outline: BaseGeometry) -> BaseGeometry:
+        """The part of an outline in which a centre may go undetected."""
+        try:
+            return shapely.difference(outline, self.cleared)
         except GEOSException:
             return outline
 
@@ -55,10 +98,12 @@ class Sight:
 
         It applies to what is plainly in view, and where all regions are rectangles along the axes, as lanes are.
         """
+        if self._walls:
+            return None
         x, y = self.x, self.y
         pieces: list[Points] = []
         for figure, growth in figures:
-            if type(figure) is Block and (holes := self._holes) is not None:
+            if type(figure) is Block and not self._girth and (holes := self._holes) is not None:
                 (left, bottom, right, top), growth = figure, figure.padded(growth)
                 grown = Block(left - x - growth, bottom - y - growth, right - x + growth, top - y + growth)
                 for block in without(grown, holes):
@@ -69,6 +114,8 @@ class Sight:
 
     def detects(self, x: float, y: float) -> bool:
         """Whether a centre is in the seen area or within DETECTION_MARGIN of it. The bodies must be exact."""
+        if self._walls and self._walls.hide((self.x, self.y), (x, y)):
+            return False
         ray_x, ray_y = x - self.x, y - self.y
         length = math.hypot(ray_x, ray_y)
         lit, doubtful = length <= self.radius + DETECTION_MARGIN, False
@@ -87,8 +134,21 @@ class Sight:
             return True
         return lit and bool(shapely.dwithin(self._lit(2 * self.radius + 1), shapely.Point(x, y), DETECTION_MARGIN))
 
+    def glimpses(self, target: Slab) -> bool:
+        """Whether any part of a body is in the seen area or within DETECTION_MARGIN of it. The bodies must be exact."""
+        size = farthest(target.block, 0.0, 0.0) + DETECTION_MARGIN
+        if all(figure.depth(target.x, target.y) < -size for figure in self._own):
+            if target.depth(self.x, self.y) < -self.radius - DETECTION_MARGIN or self.eclipses(target):
+                return False
+        if any(self.detects(*corner) for corner in target.corners(-DETECTION_MARGIN / 10)):
+            return True
+        # What cannot be worked out is detected, since a monitor may count on that.
+        return self.area is _NOTHING or bool(shapely.dwithin(self.area, target.outer(), DETECTION_MARGIN))
+
     def eclipses(self, target: Slab) -> bool:
-        """Whether a body stands wholly in one other's shadow, so that its own changes nothing."""
+        """Whether a body stands wholly in the shadow of one other or of the walls, so that its own changes nothing."""
+        if self._walls and self._walls.hide((self.x, self.y), target[:2]) and self._walled.covers(target.outer()):
+            return True
         corners, size = target.corners(), math.hypot(target.block.right, target.block.top)
         return any(
             body.depth(target.x, target.y) < -size and all(self._stops(body, *at, DETECTION_MARGIN) for at in corners)
@@ -99,6 +159,12 @@ class Sight:
         """Whether the ray to a point meets a body that is shrunk by `inset`. One round the observer stops none."""
         eye = body.local(self.x, self.y)
         return body.block.depth(*eye) < 0 and _crosses(body.block, eye, body.local(x, y), inset)
+
+    @cached_property
+    def _walled(self) -> BaseGeometry:
+        assert self._walls
+        reach = max(self.radius, *[farthest(figure, self.x, self.y) for figure in self._own], 0.0)
+        return self._walls.shadow((self.x, self.y), reach + 1)
 
     @cached_property
     def _discs(self) -> list[tuple[Slab, float, float, float]]:

@@ -3,15 +3,19 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from contextlib import suppress
+from functools import cached_property, lru_cache
+from operator import add
 from typing import NamedTuple
 
 import shapely
+from shapely.errors import GEOSException
 from shapely.geometry.base import BaseGeometry
 
+from peerwatch.detection.sight import Screens
 from peerwatch.geometry.areas import polygonal
-from peerwatch.geometry.figures import Figure, bounds
-from peerwatch.geometry.interval import EVERYTHING, Interval
+from peerwatch.geometry.figures import Figure, bounds, farthest
+from peerwatch.geometry.interval import EVERYTHING, Interval, span
 from peerwatch.model.automaton import Automaton, Move
 from peerwatch.model.conduct import Conduct
 from peerwatch.model.control import Control, closed_loop
@@ -23,7 +27,10 @@ _SURELY_OUT = 0.001
 _HAIR = Margins(1e-6, 1e-6, 1e-6)
 
 Belief = dict[tuple[int, int], Box]
-"""The discrete states, as (mode, lane a period ago), that a target may be in, each with a box round its state."""
+"""The discrete states, as (mode, lane a period ago), that a target may be in, each with a box round its state.
+
+Where states are known exactly, the box is round the sum of its departures from the laws.
+"""
 
 
 class Survivor(NamedTuple):
@@ -40,6 +47,7 @@ class Subject(NamedTuple):
 
     conduct: Conduct
     noise: Margins = EXACT
+    walls: Screens | None = None
 
 
 class Sighting(ABC):
@@ -59,6 +67,7 @@ class Sighting(ABC):
         # The hair of extra margin keeps rounding from breaking an invariant that a scenario just satisfies.
         self.broke = target.conduct.broken_invariant(end, tolerance.plus(noise).plus(_HAIR))
         self._outlines: dict[int, BaseGeometry] = {}
+        self._noise = noise
 
     @abstractmethod
     def survivors(self, belief: Belief) -> list[Survivor]:
@@ -67,6 +76,10 @@ class Sighting(ABC):
     @abstractmethod
     def rival_moves(self) -> frozenset[int]:
         """The sets of vectors that any other monitor's explanations may be built from, whatever it believes."""
+
+    def undrifted(self, belief: Belief, most: Margins) -> list[Survivor]:
+        """Those of the survivors whose departures from the laws, if they can be told, add up to no more than `most`."""
+        return self.survivors(belief)
 
     def all_states(self) -> Belief:
         """The belief of a monitor that knows nothing of the past."""
@@ -83,8 +96,17 @@ class Sighting(ABC):
         """A polygon round all that `figures` gives."""
         if region not in self._outlines:
             parts = [figure.outer(growth) for figure, growth in self.figures(region)]
-            self._outlines[region] = parts[0] if len(parts) == 1 else polygonal(shapely.union_all(parts))
+            outline = parts[0] if len(parts) == 1 else polygonal(shapely.union_all(parts))
+            with suppress(GEOSException):
+                outline = polygonal(outline.difference(self._beyond)) if self.target.walls else outline
+            self._outlines[region] = outline
         return self._outlines[region]
+
+    def is_open_to(self, x: float, y: float, error: float) -> bool | None:
+        """Whether no wall keeps a centre that was detected there out of the regions. None if that cannot be told."""
+        if not (walls := self.target.walls) or not walls.may_part(self.start, (x, y), max(error, self._noise.position)):
+            return True
+        return False if self._beyond.covers(shapely.Point(x, y).buffer(1.03 * error + 1e-5, quad_segs=4)) else None
 
     def core(self, region: int) -> BaseGeometry:
         """A polygon in which somebody would surely make the target read the region as occupied."""
@@ -97,7 +119,26 @@ class Sighting(ABC):
                 part = part.buffer(-error, join_style="mitre")
             core = part if core is None else polygonal(core.intersection(part))
         assert core is not None
-        return core
+        try:
+            return polygonal(core.difference(self._maybe_beyond)) if self.target.walls else core
+        except GEOSException:
+            return shapely.Polygon()
+
+    @cached_property
+    def _reach(self) -> float:
+        x, y, *_ = self.start
+        figures = [each for region in range(len(self.extents)) for each in self.figures(region)]
+        return 1 + max(farthest(figure, x, y) + 2 * growth for figure, growth in figures)
+
+    @cached_property
+    def _beyond(self) -> BaseGeometry:
+        assert self.target.walls
+        return self.target.walls.surely_beyond(self.start, self._reach, self._noise.position)
+
+    @cached_property
+    def _maybe_beyond(self) -> BaseGeometry:
+        assert self.target.walls
+        return self.target.walls.maybe_beyond(self.start, self._reach, self._noise.position)
 
     def _previous(self, lane: int, previous_lane: int) -> int:
         return min(max(previous_lane, lane - 1), lane + 1)
@@ -125,6 +166,19 @@ class ExactSighting(Sighting):
             for move in automaton.moves(mode, conditions):
                 if move.target in self._fitting:
                     found.append(Survivor(move, conditions, lane, ANYWHERE))
+        return found
+
+    def undrifted(self, belief: Belief, most: Margins) -> list[Survivor]:
+        found, nothing, end = [], State(0.0, 0.0, 0.0, 0.0), self.end
+        limit = Box.around(nothing, most.plus(_HAIR))
+        for believed, earlier in belief.items():
+            for survivor in self.survivors({believed: earlier}):
+                total = ANYWHERE
+                if law := self.target.conduct.predict(self.start, survivor.move.target, self._period):
+                    off = end.x - law.x, end.y - law.y, turn_between(law.heading, end.heading), end.speed - law.speed
+                    total = Box(*map(add, Box(*map(span, nothing)) if earlier is ANYWHERE else earlier, off))
+                if kept := total.meet(limit):
+                    found.append(survivor._replace(end=kept))
         return found
 
     def rival_moves(self) -> frozenset[int]:
@@ -167,7 +221,7 @@ class NoisySighting(Sighting):
         self, target: Subject, start: State, end: State, period: float, tolerance: Margins, noise: Margins
     ) -> None:
         super().__init__(target, start, end, tolerance, noise, target.conduct.extents(start, noise))
-        self._period, self._tolerance, self._noise = period, tolerance, noise
+        self._period, self._tolerance = period, tolerance
         self._start, self._end = Box.around(start, noise), Box.around(end, noise)
         self._ends: dict[tuple[int, int, int], Box | None] = {}
         self._conditions: dict[tuple[int, int], list[int]] = {}

@@ -8,9 +8,10 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import product
+from pathlib import Path
 from typing import Any
 
-from peerwatch.errors import InputError, pick
+from peerwatch.errors import InputError, explained, pick
 from peerwatch.model.protocol import Protocol
 from peerwatch.model.state import EXACT, Margins
 from peerwatch.protocols.loader import is_file
@@ -80,6 +81,11 @@ class Plan:
         """Differs whenever the same setting and seed could give another run."""
         base = self.base
         own = (base.folder / base.protocol_name).read_bytes() if is_file(base.protocol_name) else b""
+        scripts = [robot.attack.file for robot in base.robots if robot.attack and robot.attack.file]
+        scripts += [text.removeprefix("script:") for text in self.axes.get("attack", ()) if text.startswith("script:")]
+        for script in dict.fromkeys(scripts):
+            with explained(script):
+                own += Path(script).read_bytes()
         return hashlib.sha256(json.dumps([base.text, self._fixed, self.axes]).encode() + own).hexdigest()
 
     def _overrides(self, setting: Setting) -> dict[str, Any]:
@@ -128,9 +134,11 @@ def _spelt_out(attacks: Sequence[str], protocol: Protocol[Any], has_alpha: bool)
     for text in attacks:
         word, _, argument = text.partition(":")
         with at("--attack"):
-            chosen = pick(word, ["phantom", "blind", "decoder", "speeder", "none", "all"], "attack")
+            chosen = pick(word, ["phantom", "blind", "decoder", "speeder", "script", "none", "all"], "attack")
             if argument and chosen in ("none", "all"):
                 raise InputError(f"{chosen} takes nothing after it")
+            if chosen == "script" and not argument.strip():
+                raise InputError("name the file, as in script:sly.py")
             for kind in kinds if chosen == "all" else [chosen]:
                 if kind in ("phantom", "blind"):
                     regions = [pick(argument, protocol.regions, "region")] if argument else protocol.regions
@@ -151,8 +159,8 @@ def _attacked(scenario: Scenario, text: str, alpha: str | None) -> Scenario:
     if kind in _USUAL:
         fields["alpha" if kind == "decoder" else "factor"] = _number(alpha or argument)
     else:
-        fields["region"] = argument
-    attack = None if kind == "none" else validate(Attack, fields).fitted(scenario.protocol)
+        fields["file" if kind == "script" else "region"] = argument
+    attack = None if kind == "none" else validate(Attack, fields).fitted(scenario.protocol).located(Path())
     if attack and not any(robot.attack for robot in scenario.robots):
         raise InputError(f"{scenario.name} has no attacker; give a robot an `attack`, or the crowd `attackers`")
     robots = []

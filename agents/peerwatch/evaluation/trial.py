@@ -1,6 +1,5 @@
 """One run, reduced to when each robot first departed from the rules and when each observer convicted it."""
 
-import math
 import threading
 from collections.abc import Mapping, Sequence
 
@@ -8,16 +7,14 @@ from pydantic import BaseModel, ConfigDict
 
 from peerwatch.detection.evidence import Piece
 from peerwatch.detection.ledger import Case, pooled
-from peerwatch.messages.models import Message, Motion, Truth, Verdicts, View
+from peerwatch.messages.models import Message, Truth, Verdicts
 from peerwatch.model.vocabulary import natural
 from peerwatch.protocols.loader import blaming_protocols
-from peerwatch.scenario.scenario import Profile, Scenario, conduct_from
-from peerwatch.simulation.driver import Driver
+from peerwatch.scenario.scenario import Scenario
 from peerwatch.simulation.lies import Liar, Pieces, liar_for
 from peerwatch.simulation.local import LocalRun
 
 OBSERVERS = ("alone", "consensus", "central")
-_SAME = 1e-6  # the integrator's own error; motions that differ by less are one motion
 
 # A Dask worker runs its tasks on threads, and runs share cached geometry that is not safe between threads.
 _one_at_a_time = threading.Lock()
@@ -53,7 +50,7 @@ def trial(scenario: Scenario) -> Trial:
         report = LocalRun(scenario, scorer, liars=taps).run()
     agreed = {finding.id: finding.period for finding in reversed(report.convicted)}
     alone, central = scorer.alone, scorer.central.convicted
-    departed = {robot: twin.departed for robot, twin in scorer.twins.items()}
+    departed = scorer.departed
     fates = [
         Fate(
             id=robot,
@@ -65,27 +62,6 @@ def trial(scenario: Scenario) -> Trial:
         for robot in sorted({*departed, *alone, *agreed, *central}, key=natural)
     ]
     return Trial(period=scenario.period, robots=len(scenario.robots), fates=tuple(fates))
-
-
-class _Twin:
-    """An attacker without its attack. It is given the attacker's views until their motions part."""
-
-    def __init__(self, scenario: Scenario, profile: Profile) -> None:
-        self.departed: int | None = None
-        self.view: View | None = None
-        self._conduct = conduct_from(scenario.protocol, profile.parameters)
-        self._driver = Driver(self._conduct, scenario.period, profile.mode)
-        self._tolerance = scenario.tolerance
-
-    def compare(self, motion: Motion) -> None:
-        if self.departed is not None or self.view is None:
-            return
-        others = [body.state for body in self.view.bodies if body.id is not None]
-        _, lawful = self._driver.drive(motion.period, self.view.state, others)
-        # A car that starts over its limit and holds its speed moves as the laws say, and still breaks the rules.
-        breaks = self._conduct.broken_invariant(motion.state, self._tolerance) is not None
-        if breaks or math.dist(lawful, motion.state) > _SAME:
-            self.departed = motion.period
 
 
 class _Central:
@@ -144,19 +120,18 @@ class _Scorer:
     """The run's sink."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.twins = {robot.id: _Twin(scenario, robot) for robot in scenario.robots if robot.attack}
+        self.departed: dict[str, int | None] = {robot.id: None for robot in scenario.robots if robot.attack}
         self.alone: dict[str, int] = {}
         self.central = _Central(scenario.tolerate)
         self._liars = {robot.id for robot in scenario.robots if robot.lie}
 
     def __call__(self, message: Message) -> None:
-        if type(message) is View and message.robot in self.twins:
-            self.twins[message.robot].view = message
-        elif type(message) is Motion and message.robot in self.twins:
-            self.twins[message.robot].compare(message)
-        elif type(message) is Verdicts and message.robot not in self._liars:
+        if type(message) is Verdicts and message.robot not in self._liars:
             for judgement in message.judgements:
                 if judgement.local == "uncooperative":
                     self.alone.setdefault(judgement.target, message.period)
         elif type(message) is Truth:
             self.central.conclude(message.period - 1)
+            for robot in message.robots:
+                if robot.departed is not None and self.departed[robot.id] is None:
+                    self.departed[robot.id] = robot.departed

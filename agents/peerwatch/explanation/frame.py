@@ -130,6 +130,8 @@ def _secret(robot: Actual, period: int) -> str:
     secrets = []
     if (attack := robot.attack) and period >= attack.from_period:
         secrets.append(f"attack: {attack.kind} {attack.region or attack.alpha or attack.factor or ''}".strip())
+    if (script := robot.script) and period >= script.from_period:
+        secrets.append(f"attack: script {script.name}")
     if lie := robot.lie:
         secrets.append(f"lie: {lie.kind} {lie.target or ''}".strip())
     return ", ".join(secrets)

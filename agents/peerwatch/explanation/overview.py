@@ -37,9 +37,9 @@ class Ground(NamedTuple):
             settings.site,
             settings.stage,
         )
-        walls = tuple(wall for wall in map(shape, site.walls if site else ()) if not wall.is_empty)
+        walls = tuple(wall for wall in map(shape, site.walls if site else settings.walls) if not wall.is_empty)
         areas = tuple((kind, area) for kind, wkb in (site.areas if site else ()) if not (area := shape(wkb)).is_empty)
-        if walls and not road:
+        if site and walls and not road:
             left, bottom, right, top = shapely.total_bounds([*walls, *(area for _, area in areas)]).tolist()
             stage = (left, right), (bottom, top)
         return Ground(None if road else settings.lanes, road, stage, walls, areas)
@@ -87,7 +87,8 @@ def findings(source: Source, settings: Settings) -> list[Entry]:
     for dispute in report.disputes[-MAX_FINDINGS:] if report else ():
         found.append(Entry("dispute", (dispute.id,), dispute.period, as_sentence(dispute.reason)))
     for collision in report.collisions[-MAX_FINDINGS:] if report else ():
-        reason = f"{naming(ids := tuple(sorted(collision.ids, key=natural)))} collided"
+        ids = tuple(sorted(collision.ids, key=natural))
+        reason = f"{naming(ids)} {'collided' if len(ids) > 1 else 'ran into a wall'}"
         found.append(Entry("collision", ids, collision.period, as_sentence(reason)))
     return sorted(found, key=lambda entry: entry.period)[::-1]
 

@@ -97,7 +97,7 @@ class RecordedPeriod:
 
     @property
     def floor(self) -> Floor:
-        return _floor(self.settings.site.walls if self.settings.site else ())
+        return _floor(self.settings.site.walls if self.settings.site else self.settings.walls)
 
     def view(self, robot: str) -> View | None:
         return next(self._read(View, robot=robot), None)

@@ -35,7 +35,7 @@ def visibility(recorded: RecordedPeriod, monitor: str) -> Visibility | None:
     sizes = [size for body in view.bodies for size in (*body.state, body.length, body.width)]
     recorded.check("a view", [senses.range, *senses.noise, *view.state, *sizes])
     own = recorded.regions(monitor) if sensed else []  # a robot sees its own regions; an audited vehicle does not
-    seen = polygonal(shapely.union_all([sight_from(view, senses, ()).area, *own]))
+    seen = polygonal(shapely.union_all([sight_from(view, recorded.roster, ()).area, *own]))
     disc = shapely.Point(view.state[:2]).buffer(senses.range * 0.999, quad_segs=32)
     detected = [
         body.id

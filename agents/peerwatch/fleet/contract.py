@@ -19,8 +19,8 @@ from peerwatch.messages.models import Message, Report
 from peerwatch.messages.observation import Observation
 from peerwatch.messages.topics import TOPICS, Role, Topic, prefix
 from peerwatch.results.folder import FORMAT
+from peerwatch.scenario.scenario_schema import ScenarioTable
 from peerwatch.scenario.site_schema import SiteTable
-from peerwatch.scenario.toml_schema import ScenarioTable
 from peerwatch.sensors.poses import PoseStatement
 
 _ON_THE_WIRE = (

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from peerwatch.brokers import accounts
@@ -33,7 +34,7 @@ def guest_profile(
     if not is_id(robot):
         raise InputError(f"{robot[:80]!r} cannot name a robot: use 1 to 64 letters, digits, '_', '-', '.'")
     with at("attack"):
-        attack = attack and attack.fitted(protocol)
+        attack = attack and attack.fitted(protocol).located(Path())
     if lie and lie.target:
         with at("the lie's target"):
             others = [name for name in roster.members if name != robot]

@@ -9,9 +9,9 @@ from peerwatch.detection.evidence import Verdict
 from peerwatch.detection.monitor import Charge, Disagreement, Judgement, Narrowing, Round
 from peerwatch.detection.testimony import PackedTimer, Signed, Vector
 from peerwatch.model.regions import Lanes
-from peerwatch.model.state import Margins, Senses, State
+from peerwatch.model.state import Detect, Margins, Senses, State
 from peerwatch.model.vocabulary import Vocabulary
-from peerwatch.scenario.toml_schema import Attack, Lie, Value
+from peerwatch.scenario.toml_schema import Lie, StockAttack, Value
 from peerwatch.wire import Count, Packed, RobotId
 
 AUDIT = "audit"  # stands for the run's name in the recording of one
@@ -28,6 +28,13 @@ class Message(Packed):
     v: Literal[1] = 1
 
 
+class Scripted(Packed):
+    """That a user's script drives a robot. The name is only ever shown."""
+
+    name: Word
+    from_period: Count = 0
+
+
 class Join(Message):
     """A robot asks to be admitted, until it finds its key in the roster. The scenario's own word counts first."""
 
@@ -35,9 +42,12 @@ class Join(Message):
     key: PublicKey
     state: State | None = None
     parameters: dict[Word, Value] = Field({}, max_length=100)
-    attack: Attack | None = None
+    attack: StockAttack | None = None
     """For choosing a place and for ground truth. Other robots are never told."""
     lie: Lie | None = None
+    script: Scripted | None = None
+    knows_walls: bool = False
+    """One that does not would take what they hide for empty, so a world with walls refuses it."""
 
 
 class Leave(Message):
@@ -92,6 +102,10 @@ class Settings(Packed):
     road: tuple[bytes, ...] = ()
     """For drawing a road that is not straight: a WKB polygon for each lane."""
     site: Premises | None = None
+    walls: tuple[bytes, ...] = ()
+    """A scenario's, each a WKB polygon."""
+    drift: float | None = None
+    """How many tolerances a robot's departures from its laws may add up to within a window."""
 
 
 class Member(Packed):
@@ -104,6 +118,7 @@ class Member(Packed):
     lost: bool = False
     signed: Count | None = None
     """On a site, the last tick that the clerk knows it to have signed."""
+    detect: Detect = "centre"
 
 
 class Roster(Message):
@@ -113,6 +128,8 @@ class Roster(Message):
     phase: Literal["gathering", "running", "ended"]
     settings: Settings
     members: dict[RobotId, Member]
+    girth: float = Field(0.0, ge=0)
+    """Every member's body holds the disc of this radius about its centre."""
 
     def keyring(self, earlier: Keyring | None = None) -> Keyring:
         """With the keys of all who have been members."""
@@ -125,12 +142,14 @@ class Roster(Message):
 
 
 class Body(Packed):
-    """Another robot as sensed. One whose centre is hidden has no id and no speed, and only blocks the view."""
+    """Another robot as sensed. One that is not detected has no id and no speed, and only blocks the view."""
 
     id: RobotId | None
     state: State
     length: float
     width: float
+    walled_off: bool = False
+    """A wall comes between the two centres, so it is in none of the observer's regions."""
 
 
 class View(Message):
@@ -237,8 +256,11 @@ class Actual(Packed):
     """A WKB polygon for each."""
     neighbours: tuple[RobotId, ...]
     lost: bool = False
-    attack: Attack | None = None
+    attack: StockAttack | None = None
     lie: Lie | None = None
+    script: Scripted | None = None
+    departed: Count | None = None
+    """The first period in which an attacker moved otherwise than the rules say, if it has."""
 
 
 class Truth(Message):
@@ -276,7 +298,7 @@ class Alert(Message, Finding):
 
 
 class Incident(Packed):
-    """The first period in which these robots collided, or in which their motions were in conflict."""
+    """The first period in which these robots collided (one alone: with a wall), or their motions were in conflict."""
 
     period: Count
     ids: tuple[RobotId, ...]

@@ -1,7 +1,7 @@
 """A robot's continuous state, and bounds on errors in it."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 
 class State(NamedTuple):
@@ -39,6 +39,10 @@ class Margins(NamedTuple):
 
 
 EXACT = Margins()
+
+
+Detect = Literal["centre", "body"]
+"""What of a robot must be in view for it to be detected: its centre, or any part."""
 
 
 class Senses(NamedTuple):

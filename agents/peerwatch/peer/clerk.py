@@ -28,7 +28,7 @@ class Clerk:
         self._certified: set[Identity] = set()
         self._accusers: dict[Identity, dict[str, Reason]] = {}
         self._conflicts: dict[tuple[tuple[str, ...], str], Incident] = {}
-        self._collisions: dict[tuple[str, str], Incident] = {}
+        self._collisions: dict[tuple[str, ...], Incident] = {}
         self._verdicts: Counter[Verdict] = Counter()
 
     @property
@@ -37,7 +37,7 @@ class Clerk:
         return sum(map(len, self._findings.values())) + len(self._conflicts) + len(self._collisions)
 
     def note(
-        self, period: int, lost: Mapping[str, str], collisions: Sequence[tuple[str, str]], members: Mapping[str, Member]
+        self, period: int, lost: Mapping[str, str], collisions: Sequence[tuple[str, ...]], members: Mapping[str, Member]
     ) -> list[Alert]:
         """Takes down who was lost and why, and who collided."""
         for pair in collisions:

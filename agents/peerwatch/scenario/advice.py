@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import shapely
+
 from peerwatch.detection.graph import graph, hops
 from peerwatch.errors import InputError
 from peerwatch.model.flaws import flaws
@@ -33,6 +35,14 @@ def warnings(scenario: Scenario) -> list[str]:
     end = scenario.periods or math.inf
     if late := [robot.id for robot in scenario.robots if robot.attack and robot.attack.from_period >= end]:
         found.append(f"the run ends before the attack of {_some(late)} begins")
+    if scenario.idle_keys:
+        found.append(f"a protocol heeds only a map's walls, so nothing comes of {listed(scenario.idle_keys)}")
+    walls = shapely.STRtree([shapely.from_wkb(wall) for wall in scenario.walls])
+    centres = {robot.id: shapely.Point(robot.state[:2]) for robot in scenario.robots if scenario.walls and robot.state}
+    if inside := [robot for robot, centre in centres.items() if len(walls.query(centre, "intersects"))]:
+        found.append(f"{_some(inside)} will start in a wall, and see nothing from there")
+    if scenario.drift and any(robot.senses and robot.senses.noise != EXACT for robot in scenario.robots):
+        found.append("monitor.drift is of no use to a robot with sensing.noise")
     return found
 
 

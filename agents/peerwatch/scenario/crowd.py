@@ -5,17 +5,30 @@ from collections.abc import Iterator, Sequence
 from itertools import count
 from random import Random
 
+import shapely
+from shapely.geometry.base import BaseGeometry
+
 from peerwatch.errors import InputError, pick
+from peerwatch.geometry.figures import Block, Slab
 from peerwatch.geometry.spatial_index import Grid
 from peerwatch.model.conduct import Conduct
+from peerwatch.model.state import State
 from peerwatch.scenario.toml_schema import CrowdTable, RobotTable, StageTable
 from peerwatch.scenario.validation import validate
 
+_OFF_WALLS = 0.1  # metres
+_FAR = 1e4
+
 
 def crowd_robots(
-    crowd: CrowdTable, common: Conduct, seed: int, typed: Sequence[RobotTable], stage: StageTable | None
+    crowd: CrowdTable,
+    common: Conduct,
+    seed: int,
+    typed: Sequence[RobotTable],
+    stage: StageTable | None,
+    walls: Sequence[BaseGeometry],
 ) -> list[RobotTable]:
-    """Robots clear of each other and of those that were typed, numbered from 1 past any id that is taken."""
+    """Robots clear of walls, of each other and of those that were typed, numbered from 1 past any id that is taken."""
     random = Random(f"crowd/{seed}")
     vary = {pick(name, type(common.parameters).model_fields, "parameter"): span for name, span in crowd.vary.items()}
     taken = {robot.id for robot in typed}
@@ -27,20 +40,42 @@ def crowd_robots(
         others.add(robot.x, robot.y, None)
     places = _on_road(crowd, common, random, stage) if common.lanes else _on_floor(crowd, common, random, stage)
     robots: list[RobotTable] = []
+    solid = shapely.STRtree(walls)
     while len(robots) < crowd.count:
         place = next(places, None)
         if place is None or (stage and not stage.holds(*place[:2])):
-            raise InputError(f"only {len(robots)} of {crowd.count} robots fit on the stage at this spacing")
+            clear = ", clear of the walls," if walls else ""
+            raise InputError(f"only {len(robots)} of {crowd.count} robots fit on the stage{clear} at this spacing")
         x, y, heading = place
         if others.near(x, y, clearance):
             continue
         parameters = {name: _drawn(random, *span) for name, span in vary.items()}
+        if walls:
+            own = Conduct(common.protocol, common.parameters.model_copy(update=parameters))
+            turns = (0,) if common.lanes else (0, 2, 1, -1)
+            ways = [State(x, y, math.remainder(heading + turn * math.pi / 2, math.tau), 0.0) for turn in turns]
+            if not (bodies := [b for b in map(own.body, ways) if not _hits(solid, b.outer(_OFF_WALLS))]):
+                continue
+            heading = max(bodies, key=lambda body: _free_way(solid, body, stage is not None)).heading
         top_speed = parameters.get("max_speed", getattr(common.parameters, "max_speed", 0.0))
         speed = top_speed if crowd.speed is None else crowd.speed
         attack = crowd.attack if len(robots) in attackers else None
         pose = {"x": x, "y": y, "heading": heading, "speed": speed}
         robots.append(validate(RobotTable, {"id": next(ids), **pose, "parameters": parameters, "attack": attack}))
     return robots
+
+
+def _hits(walls: shapely.STRtree, shape: BaseGeometry) -> list[BaseGeometry]:
+    return list(walls.geometries[walls.query(shape, "intersects")])
+
+
+def _free_way(walls: shapely.STRtree, body: Slab, wraps: bool) -> tuple[float, bool]:
+    """How far it can drive straight on before it meets a wall, and whether the way back in over a stage is free."""
+    side = body.block.top + _OFF_WALLS
+    ahead, behind = (body._replace(block=Block(start, -side, start + _FAR, side)).outer() for start in (0.0, -_FAR))
+    centre = shapely.Point(body.x, body.y)
+    free = min((centre.distance(wall.intersection(ahead)) for wall in _hits(walls, ahead)), default=math.inf)
+    return free, not (wraps and _hits(walls, behind))
 
 
 def denser(crowd: CrowdTable, times: float, on_road: bool, stage: StageTable | None) -> tuple[int, float]:

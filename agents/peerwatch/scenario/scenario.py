@@ -5,15 +5,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import shapely
+
 from peerwatch.errors import InputError, pick
 from peerwatch.model.conduct import Conduct, conduct_of
 from peerwatch.model.flaws import check_table
 from peerwatch.model.protocol import Protocol
 from peerwatch.model.rehearsal import MAX_REACH, lanes_of, rehearse
-from peerwatch.model.state import EXACT, Margins, Senses, State
+from peerwatch.model.state import EXACT, Detect, Margins, Senses, State
 from peerwatch.protocols.loader import blaming_protocols, is_file, load_protocol
 from peerwatch.scenario.crowd import crowd_robots
-from peerwatch.scenario.toml_schema import MAX_ROBOTS, Attack, Lie, RobotTable, ScenarioTable, StageTable, Value
+from peerwatch.scenario.scenario_schema import ScenarioTable
+from peerwatch.scenario.toml_schema import MAX_ROBOTS, Attack, Lie, RobotTable, StageTable, Value
 from peerwatch.scenario.validation import at, entry, respelt, validate
 
 NOISY_WINDOW = 12
@@ -31,6 +34,7 @@ class Profile:
     senses: Senses | None = None
     attack: Attack | None = None
     lie: Lie | None = None
+    detect: Detect | None = None
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,12 @@ class Scenario:
     loss: float
     stage: StageTable | None
     robots: tuple[Profile, ...]
+    detect: Detect
+    drift: float | None
+    walls: tuple[bytes, ...]
+    """Each as WKB."""
+    idle_keys: tuple[str, ...]
+    """Those of its `[map]` that only a site has a use for."""
 
     @property
     def protocol(self) -> Protocol[Any]:
@@ -89,9 +99,10 @@ def resolve(table: ScenarioTable, name: str, text: str, folder: Path) -> Scenari
     senses = table.sensing.over(Senses(protocol.sensing_range, protocol.occlusion, EXACT))
     tolerance = table.monitor.tolerance.over(protocol.tolerance)
     placed = [(entry("robots", index, robot.id), robot) for index, robot in enumerate(table.robots)]
+    walls = [shapely.Polygon(wall) for wall in table.map.walls]
     if table.crowd:
         with at("crowd"):
-            crowd = crowd_robots(table.crowd, common, table.seed, table.robots, table.stage)
+            crowd = crowd_robots(table.crowd, common, table.seed, table.robots, table.stage, walls)
         placed += [(f"crowd (id {robot.id!r})", robot) for robot in crowd]
     if len(placed) > MAX_ROBOTS:
         raise InputError(f"there are {len(placed):,} robots, and the limit is {MAX_ROBOTS:,}")
@@ -108,7 +119,7 @@ def resolve(table: ScenarioTable, name: str, text: str, folder: Path) -> Scenari
                 raise InputError("duplicate id: another robot has it already")
             if table.stage and not table.stage.holds(robot.x, robot.y):
                 raise InputError("starts outside the stage")
-            profile, conduct = _profile(robot, protocol, parameters, senses, ids)
+            profile, conduct = _profile(robot, protocol, parameters, senses, ids, folder)
             assert profile.state
             if conduct not in rehearsed and len(rehearsed) < _MOST_REHEARSED:
                 rehearsed.add(conduct)
@@ -128,7 +139,7 @@ def resolve(table: ScenarioTable, name: str, text: str, folder: Path) -> Scenari
         parameters=parameters,
         senses=senses,
         tolerance=tolerance,
-        window=table.monitor.window or (1 if worst == EXACT else NOISY_WINDOW),
+        window=table.monitor.window or (1 if worst == EXACT and table.monitor.drift is None else NOISY_WINDOW),
         tolerate=table.monitor.tolerate,
         radio_range=2 * senses.range if table.network.range is None else table.network.range,
         links=None if table.network.links is None else _links(table.network.links, ids),
@@ -136,25 +147,35 @@ def resolve(table: ScenarioTable, name: str, text: str, folder: Path) -> Scenari
         loss=table.network.loss,
         stage=table.stage,
         robots=tuple(profiles.values()),
+        detect=table.sensing.detect or "centre",
+        drift=table.monitor.drift,
+        walls=tuple(shapely.to_wkb(wall, byte_order=1) for wall in walls),
+        idle_keys=tuple(sorted(table.map.model_fields_set - {"walls"})),
     )
 
 
 def _profile(
-    robot: RobotTable, protocol: Protocol[Any], common: Mapping[str, Any], senses: Senses, ids: Mapping[str, None]
+    robot: RobotTable,
+    protocol: Protocol[Any],
+    common: Mapping[str, Any],
+    senses: Senses,
+    ids: Mapping[str, None],
+    folder: Path,
 ) -> tuple[Profile, Conduct]:
     state, lie = State(robot.x, robot.y, robot.heading, robot.speed), robot.lie
     with at("parameters"):
         parameters = {**common, **respelt(protocol.parameters, robot.parameters)}
         conduct = conduct_from(protocol, parameters)
     with at("attack"):
-        attack = robot.attack.fitted(protocol) if robot.attack else None
+        attack = robot.attack.fitted(protocol).located(folder) if robot.attack else None
     if lie and lie.target:
         with at("lie.target"):
             lie = Lie(kind=lie.kind, target=_known(lie.target, ids))
             if lie.target == robot.id:
                 raise InputError("nobody gives evidence about itself")
     mode = pick(robot.mode, protocol.modes, "mode") if robot.mode is not None else None
-    return Profile(robot.id, state, mode, parameters, robot.sensing.over(senses), attack, lie), conduct
+    sensing = robot.sensing
+    return Profile(robot.id, state, mode, parameters, sensing.over(senses), attack, lie, sensing.detect), conduct
 
 
 def _links(pairs: list[list[str]], ids: Mapping[str, None]) -> tuple[tuple[str, str], ...]:

@@ -10,7 +10,7 @@ from typing import Any
 from peerwatch.errors import InputError, explained, suggest
 from peerwatch.protocols.loader import blaming_protocols
 from peerwatch.scenario.scenario import Scenario, resolve
-from peerwatch.scenario.toml_schema import ScenarioTable
+from peerwatch.scenario.scenario_schema import ScenarioTable
 from peerwatch.scenario.validation import at, respelt, validate
 from peerwatch.textfiles import printable, read_text
 

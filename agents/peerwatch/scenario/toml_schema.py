@@ -1,5 +1,7 @@
 """The tables of a scenario file, as they are typed."""
 
+from os import PathLike, fspath
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -9,18 +11,22 @@ from peerwatch.detection.monitor import MAX_ROUNDS
 from peerwatch.errors import pick
 from peerwatch.geometry.figures import MAX_COORDINATE
 from peerwatch.model.protocol import Protocol
-from peerwatch.model.state import Margins, Senses
+from peerwatch.model.state import Detect, Margins, Senses
 from peerwatch.wire import is_id
 
 PERIOD = 0.25
 MAX_ROBOTS = 20_000
 MAX_SPEED = 1e4
 MAX_RANGE = 1e6
-_ARGUMENT = {"phantom": "region", "blind": "region", "decoder": "alpha", "speeder": "factor"}
+_ARGUMENT = {"phantom": "region", "blind": "region", "decoder": "alpha", "speeder": "factor", "script": "file"}
 
 
 def as_text(value: Any) -> Any:
     return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+def _as_name(value: Any) -> Any:
+    return fspath(value) if isinstance(value, PathLike) else value
 
 
 def check_id(text: str) -> str:
@@ -64,9 +70,10 @@ class SensingTable(Table):
     range: Range | None = None
     occlusion: bool | None = None
     noise: MarginsTable = MarginsTable()
+    detect: Detect | None = None
 
     def over(self, defaults: Senses) -> Senses:
-        given = self.model_dump(exclude_none=True, exclude={"noise"})
+        given = self.model_dump(exclude_none=True, exclude={"noise", "detect"})
         return defaults._replace(noise=self.noise.over(defaults.noise), **given)
 
 
@@ -89,10 +96,8 @@ class NetworkTable(Table):
         return self
 
 
-class Attack(Table):
-    """A departure from the rules, from the period `from_period` on."""
-
-    kind: Literal["phantom", "blind", "decoder", "speeder"]
+class _Attack(Table):
+    kind: str
     region: str | None = None
     alpha: float | None = Field(None, ge=0, le=1)
     factor: float | None = Field(None, gt=0, le=100)
@@ -103,12 +108,12 @@ class Attack(Table):
         needed = _ARGUMENT[self.kind]
         if getattr(self, needed) is None:
             raise ValueError(f"a {self.kind} attack needs `{needed}`")
-        for other in ("region", "alpha", "factor"):
-            if other != needed and getattr(self, other) is not None:
+        for other in _ARGUMENT.values():
+            if other != needed and getattr(self, other, None) is not None:
                 raise ValueError(f"a {self.kind} attack takes `{needed}`, not `{other}`")
         return self
 
-    def fitted(self, protocol: Protocol[Any]) -> "Attack":
+    def fitted(self, protocol: Protocol[Any]) -> Self:
         """The attack with its region spelt as the protocol does. Raises ValueError if it cannot apply."""
         if self.kind == "speeder" and "max_speed" not in protocol.parameters.model_fields:
             raise ValueError(f"a speeder needs the parameter max_speed, which {protocol.name} lacks")
@@ -117,6 +122,27 @@ class Attack(Table):
         if self.region is None:
             return self
         return self.model_copy(update={"region": pick(self.region, protocol.regions, "region")})
+
+
+class StockAttack(_Attack):
+    """One of the four kinds that peerwatch drives itself. It can gain no field, since released readers refuse any."""
+
+    kind: Literal["phantom", "blind", "decoder", "speeder"]
+
+
+class Attack(_Attack):
+    """A departure from the rules, from the period `from_period` on."""
+
+    kind: Literal["phantom", "blind", "decoder", "speeder", "script"]
+    file: Annotated[str | None, BeforeValidator(_as_name)] = Field(None, min_length=1, max_length=4096)
+
+    @property
+    def stock(self) -> StockAttack | None:
+        return None if self.file else StockAttack(**self.model_dump(exclude={"file"}))
+
+    def located(self, folder: Path) -> Self:
+        """With a script's whole path, which holds in any process."""
+        return self.model_copy(update={"file": str((folder / self.file).absolute())}) if self.file else self
 
 
 class Lie(Table):
@@ -184,18 +210,3 @@ def _readable(format: int) -> int:
 
 
 Format = Annotated[int, AfterValidator(_readable)]
-
-
-class ScenarioTable(Table):
-    format: Format = 1
-    protocol: str
-    period: float = Field(PERIOD, ge=0.001, le=60)
-    periods: int | None = Field(None, ge=1, lt=1 << 53)
-    seed: int = Field(0, ge=-(1 << 63), lt=1 << 63)
-    parameters: dict[str, Any] = {}
-    sensing: SensingTable = SensingTable()
-    monitor: MonitorTable = MonitorTable()
-    network: NetworkTable = NetworkTable()
-    robots: list[RobotTable] = Field([], max_length=MAX_ROBOTS)
-    crowd: CrowdTable | None = None
-    stage: StageTable | None = None

@@ -60,12 +60,17 @@ def respelt(model: type[BaseModel], data: Mapping[str, Any]) -> dict[str, Any]:
             value = [_nested(inner, item, entry(name, index)) for index, item in enumerate(value)]
         elif inner:
             value = _nested(inner, value, name)
-        elif isinstance(value, str) and value.strip().casefold() in get_args(annotation):
+        elif isinstance(value, str) and value.strip().casefold() in _words(annotation):
             value = value.strip().casefold()
         elif isinstance(value, float) and value.is_integer() and int in (annotation, *get_args(annotation)):
             value = int(value)
         found[name] = value
     return found
+
+
+def _words(annotation: Any) -> list[str]:
+    """The fixed words that a field takes, also if it may be left out."""
+    return [word for part in (annotation, *get_args(annotation)) for word in get_args(part) if isinstance(word, str)]
 
 
 def _nested(model: type[BaseModel], value: Any, place: str) -> Any:
@@ -84,8 +89,8 @@ def _describe(model: type[BaseModel], data: Any, problem: Mapping[str, Any]) -> 
     if kind == "extra_forbidden":
         cause = f"unknown key; {suggest(str(location[-1]), _model_at(model, location[:-1]).model_fields)}"
     elif kind == "literal_error":
-        choices = get_args(_model_at(model, location[:-1]).model_fields[location[-1]].annotation)
-        cause = f"unknown {location[-1]} {given!r:.80}; {suggest(str(given), map(str, choices))}"
+        choices = _words(_model_at(model, location[:-1]).model_fields[location[-1]].annotation)
+        cause = f"unknown {location[-1]} {given!r:.80}; {suggest(str(given), choices)}"
     elif kind == "value_error":
         cause = problem["msg"].removeprefix("Value error, ")
     else:

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 
 from peerwatch.model.conduct import Conduct
 from peerwatch.model.state import State
-from peerwatch.scenario.toml_schema import Attack
+from peerwatch.scenario.toml_schema import StockAttack
 from peerwatch.simulation.driver import Driver
 
 
 class Attacker(Driver):
-    def __init__(self, attack: Attack, conduct: Conduct, duration: float, mode: str | None = None) -> None:
+    def __init__(self, attack: StockAttack, conduct: Conduct, duration: float, mode: str | None = None) -> None:
         super().__init__(conduct, duration, mode)
         self._attack = attack
 

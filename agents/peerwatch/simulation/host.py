@@ -13,7 +13,7 @@ from peerwatch.simulation.sensing import Perturb, uniform_error
 from peerwatch.simulation.world import World
 
 DEADLINE = 10.0
-_PUBLIC = "period", "periods", "seed", "tolerance", "window", "tolerate", "rounds", "loss"
+_PUBLIC = "period", "periods", "seed", "tolerance", "window", "tolerate", "rounds", "loss", "walls", "drift"
 
 Sink = Callable[[Message], None]
 

@@ -16,15 +16,23 @@ from peerwatch.simulation.attacks import Attacker
 from peerwatch.simulation.driver import Driver
 from peerwatch.simulation.lies import Liar, Pieces, junk, liar_for
 from peerwatch.simulation.robot import Drivers, Robot
+from peerwatch.simulation.script import Script, ScriptedDriver
 
 
 def robot_for(protocol: Protocol[Any], profile: Profile, liar: Liar | None = None) -> Robot:
     """With the profile's attack and lie. `liar` takes the lie's place."""
-    drivers: Drivers = partial(Attacker, profile.attack) if profile.attack else Driver
+    robot: Robot
+    drivers: Drivers = Driver
+    if (attack := profile.attack) and attack.file:
+        drivers = partial(ScriptedDriver, Script(attack.file), attack.from_period, lambda: robot.roster)
+    elif attack and (stock := attack.stock):
+        drivers = partial(Attacker, stock)
     if liar is None and profile.lie is None:
-        return Robot(protocol, profile, drivers)
-    kind = Flooder if profile.lie and profile.lie.kind == "flood" else LyingRobot
-    return kind(protocol, profile, drivers, liar or liar_for(profile.lie))
+        robot = Robot(protocol, profile, drivers)
+    else:
+        kind = Flooder if profile.lie and profile.lie.kind == "flood" else LyingRobot
+        robot = kind(protocol, profile, drivers, liar or liar_for(profile.lie))
+    return robot
 
 
 class _LyingMonitor(Monitor[Scene]):

@@ -5,15 +5,17 @@ from dataclasses import dataclass
 
 from peerwatch.errors import InputError
 from peerwatch.geometry.figures import MAX_COORDINATE
-from peerwatch.messages.models import Join, Leave, Member, Refusal
+from peerwatch.messages.models import Join, Leave, Member, Refusal, Scripted
 from peerwatch.model.conduct import Conduct
 from peerwatch.model.rehearsal import rehearse, usual_states
 from peerwatch.model.state import State
 from peerwatch.scenario.scenario import Profile, Scenario, check_start, conduct_from
-from peerwatch.scenario.toml_schema import MAX_SPEED, Attack, Lie
+from peerwatch.scenario.toml_schema import MAX_SPEED, Lie, StockAttack
 from peerwatch.scenario.validation import respelt
 from peerwatch.simulation.placement import far_side, is_free, watched_spot
 from peerwatch.simulation.sensing import Presence
+from peerwatch.simulation.twin import Twin
+from peerwatch.simulation.walls import walls_from
 
 ABSENCE = 2  # period boundaries, and so one whole period, which nobody can then judge
 MAX_GUESTS = 1000
@@ -27,7 +29,9 @@ class Resident:
     member: Member
     conduct: Conduct
     state: State
-    attack: Attack | None
+    attack: StockAttack | None
+    script: Scripted | None
+    twin: Twin | None
     lie: Lie | None
     is_placed: bool
     """If not, the world is yet to choose its state."""
@@ -39,6 +43,7 @@ class Membership:
     def __init__(self, scenario: Scenario) -> None:
         self.residents: dict[str, Resident] = {}
         self.version = 0
+        self.walls = walls_from(scenario.walls)
         self._scenario, self._protocol = scenario, scenario.protocol
         self._profiles = {profile.id: profile for profile in scenario.robots}
         self._applicants: dict[str, Resident] = {}
@@ -98,7 +103,9 @@ class Membership:
         self._barred_until = {robot: until for robot, until in self._barred_until.items() if until > period}
         for robot, resident in self.residents.items() if stage else ():
             if stage and resident.off_until is not None and resident.off_until <= period:
-                if state := far_side(resident.state, resident.conduct, stage, [*present.values()], tolerance):
+                if state := far_side(
+                    resident.state, resident.conduct, stage, [*present.values()], tolerance, self.walls
+                ):
                     resident.state, resident.off_until = state, None
                     present[robot] = Presence.of(robot, state, resident.conduct)
         waiting = [*self._profiles] if period == 0 else sorted(self._applicants.keys() - self._barred_until.keys())
@@ -112,6 +119,8 @@ class Membership:
 
     def _applicant(self, join: Join) -> Resident:
         scenario = self._scenario
+        if self.walls and not join.knows_walls:
+            raise InputError("this fleet has walls, which the robot's release of peerwatch knows nothing of; update it")
         profile = self._profiles.get(join.robot, Profile(join.robot, parameters=scenario.parameters))
         if join.robot in self._profiles and not self.version:
             parameters, state = profile.parameters, profile.state
@@ -130,18 +139,23 @@ class Membership:
             raise InputError(f"the speed must be between 0 and {MAX_SPEED:g}")
         if state and scenario.stage and not scenario.stage.holds(state.x, state.y):
             raise InputError("the place is outside the stage")
-        if state and (attack is None or attack.from_period > 0):
+        if state and state != profile.state and self.walls and self.walls.touch(conduct.body(state)):
+            raise InputError("the place is not clear of the walls")
+        departure = attack or join.script
+        if state and (departure is None or departure.from_period > 0):
             check_start(conduct, state, scenario.tolerance)
-        member = Member(since=0, key=join.key, parameters=dict(parameters), senses=profile.senses or scenario.senses)
-        return Resident(member, conduct, state or State(0.0, 0.0, 0.0, 0.0), attack, join.lie, state is not None)
+        senses, detect = profile.senses or scenario.senses, profile.detect or scenario.detect
+        member = Member(since=0, key=join.key, parameters=dict(parameters), senses=senses, detect=detect)
+        twin = Twin(conduct, scenario.period, profile.mode, scenario.tolerance) if departure else None
+        start = state or State(0.0, 0.0, 0.0, 0.0)
+        return Resident(member, conduct, start, attack, join.script, twin, join.lie, state is not None)
 
     def _spot(self, applicant: Resident, present: Sequence[Presence]) -> State | None:
         """The place that was asked for, once it is free; else one that others can see."""
         if applicant.is_placed:
             return applicant.state if is_free(applicant.state, applicant.conduct, present) else None
-        senses = {robot: other.member.senses for robot, other in self.residents.items() if not other.member.lost}
-        scenario = self._scenario
-        return watched_spot(applicant.conduct, applicant.attack, present, senses, scenario.stage, scenario.period)
+        watchers = {robot: other.member for robot, other in self.residents.items() if not other.member.lost}
+        return watched_spot(applicant.conduct, applicant.attack, present, watchers, self._scenario)
 
 
 def _check_likeness(conduct: Conduct, usual: Conduct) -> None:

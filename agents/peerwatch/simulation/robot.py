@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 from nacl.signing import SigningKey
@@ -12,7 +13,19 @@ from peerwatch.detection.monitor import Monitor
 from peerwatch.detection.protocol_monitor import InSight, ProtocolMonitor, Scene
 from peerwatch.detection.sighting import Subject
 from peerwatch.errors import InputError
-from peerwatch.messages.models import Join, Leave, Link, Member, Message, Motion, Refusal, Roster, Settings, View
+from peerwatch.messages.models import (
+    Join,
+    Leave,
+    Link,
+    Member,
+    Message,
+    Motion,
+    Refusal,
+    Roster,
+    Scripted,
+    Settings,
+    View,
+)
 from peerwatch.messages.rate_limit import RateLimit
 from peerwatch.model.conduct import Conduct, conduct_of
 from peerwatch.model.protocol import Protocol
@@ -21,6 +34,7 @@ from peerwatch.peer.peer import Peer
 from peerwatch.scenario.scenario import Profile
 from peerwatch.simulation.driver import Driver
 from peerwatch.simulation.sensing import sight_from
+from peerwatch.simulation.walls import Walls, walls_from
 
 Drivers = Callable[[Conduct, float, str | None], Driver]
 
@@ -40,6 +54,7 @@ class Robot:
         self._limit = RateLimit(self._dropped)
         self._key = SigningKey.generate()  # the private half never leaves this object
         self._peer: Peer[Scene] | None = None
+        self._walls: Walls | None = None
         self._early: View | None = None  # a view that overtook its roster
         self._latest: tuple[View, Roster] | None = None
         self._answer: list[Message] = []  # all that it has sent since its latest view
@@ -56,8 +71,13 @@ class Robot:
             return Leave(robot=profile.id, key=key)
         if self.member:
             return None
-        secrets = {"attack": profile.attack, "lie": profile.lie}
-        return Join(robot=profile.id, key=key, state=profile.state, parameters=dict(profile.parameters), **secrets)
+        secrets: dict[str, Any] = {"lie": profile.lie}
+        if (attack := profile.attack) and attack.file:
+            secrets["script"] = Scripted(name=Path(attack.file).name[:100], from_period=attack.from_period)
+        elif attack:
+            secrets["attack"] = attack.stock
+        parameters = dict(profile.parameters)
+        return Join(robot=profile.id, key=key, state=profile.state, parameters=parameters, knows_walls=True, **secrets)
 
     def leave(self) -> None:
         """It goes on driving until the world has taken it out, and then `has_left`."""
@@ -116,7 +136,7 @@ class Robot:
         overdue = self._say(peer.skip(peer.judging.neighbours)) if peer.judging else []
         self._latest, self._answer = (view, self.roster), []
         if not view.last:
-            mode, state = self._driver.drive(view.period, view.state, _detections(view).values())
+            mode, state = self._driver.answer(view)
             self._say([Motion(robot=view.robot, period=view.period, mode=mode, state=state)])
             peer.open(view.period, self.roster, view.neighbours)
         if earlier and not earlier[0].last and earlier[0].period == view.period - 1:
@@ -128,12 +148,15 @@ class Robot:
         name = self.profile.id
         if settings.vocabulary.protocol != self._protocol.name:
             raise InputError(f"the fleet follows {settings.vocabulary.protocol}, but {name} has {self._protocol.name}")
+        self._walls = walls_from(settings.walls)
         self._driver = self._drivers(self._subject(member).conduct, settings.period, self.profile.mode)
         key, self._latest = self._key if settings.tolerate else None, None
         self._peer = Peer(name, self._monitor(settings, member), key, self._dropped)
 
     def _monitor(self, settings: Settings, member: Member) -> Monitor[Scene]:
-        return ProtocolMonitor(settings.period, settings.tolerance, member.senses.noise, settings.window)
+        return ProtocolMonitor(
+            settings.period, settings.tolerance, member.senses.noise, settings.window, settings.drift
+        )
 
     def _say(self, messages: list[Message]) -> list[Message]:
         """All that it sends passes here, and is kept so that a repeated view gets the same answer."""
@@ -142,14 +165,14 @@ class Robot:
 
     def _scene(self, start: View, roster: Roster, end: View) -> Scene:
         members, detections, me = roster.members, _detections(start), roster.members[start.robot]
-        sight = sight_from(start, me.senses, self._subject(me).conduct.regions(start.state))
+        sight = sight_from(start, roster, self._subject(me).conduct.regions(start.state))
         subjects = {name: self._subject(members[name]) for name in detections if name in members}
         return Scene(
             start.period, detections, _detections(end), subjects, InSight(detections, sight, me.senses.noise.position)
         )
 
     def _subject(self, member: Member) -> Subject:
-        return Subject(_conduct(self._protocol, *member.parameters.items()), member.senses.noise)
+        return Subject(_conduct(self._protocol, *member.parameters.items()), member.senses.noise, self._walls)
 
 
 def _detections(view: View) -> dict[str, State]:

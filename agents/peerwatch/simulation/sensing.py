@@ -8,9 +8,10 @@ from typing import NamedTuple
 from peerwatch.detection.sight import DETECTION_MARGIN, Sight
 from peerwatch.geometry.figures import Figure, Slab, body, farthest
 from peerwatch.geometry.spatial_index import Grid
-from peerwatch.messages.models import Body, View
+from peerwatch.messages.models import Body, Roster, View
 from peerwatch.model.conduct import Conduct
-from peerwatch.model.state import EXACT, Margins, Senses, State
+from peerwatch.model.state import EXACT, Detect, Margins, Senses, State
+from peerwatch.simulation.walls import Walls, walls_from
 
 Perturb = Callable[[Random, State, Margins], State]
 
@@ -43,32 +44,37 @@ class Presence(NamedTuple):
 class Snapshot:
     """All bodies at one moment."""
 
-    def __init__(self, present: Sequence[Presence], usual_range: float) -> None:
+    def __init__(self, present: Sequence[Presence], usual_range: float, walls: Walls | None = None) -> None:
+        self._walls = walls
         self._largest = max((presence.radius for presence in present), default=0.0)
         self._grid: Grid[Presence] = Grid(2 * (usual_range + self._largest))
         for presence in present:
             self._grid.add(presence.shape.x, presence.shape.y, presence)
 
-    def sense(self, observer: Presence, senses: Senses, seed: str, perturb: Perturb = uniform_error) -> list[Body]:
+    def sense(
+        self, observer: Presence, senses: Senses, detect: Detect, seed: str, perturb: Perturb = uniform_error
+    ) -> list[Body]:
         """The robots that the observer detects, and the other bodies that block its view."""
         x, y = observer.shape.x, observer.shape.y
-        reach = max(senses.range + self._largest, *[farthest(region, x, y) for region in observer.regions])
+        walls, overhang = self._walls, self._largest if detect == "body" else 0.0
+        reach = max(senses.range + self._largest, *[farthest(region, x, y) + overhang for region in observer.regions])
         near = [found for found in self._grid.near(x, y, reach + 2 * DETECTION_MARGIN) if found[1] is not observer]
         near.sort(key=lambda found: found[1].body.id or "")
         blocking = [senses.occlusion and distance - other.radius < senses.range for distance, other in near]
         blockers = [other.shape for (_, other), blocks in zip(near, blocking, strict=True) if blocks]
-        sight = Sight(x, y, senses.range, blockers, observer.regions)
+        sight = Sight(x, y, senses.range, blockers, observer.regions, walls=walls)
         random = Random(seed) if senses.noise != EXACT else None
         bodies = []
         for (_, other), blocks in zip(near, blocking, strict=True):
-            detected = sight.detects(other.shape.x, other.shape.y)
-            if detected and not random:
+            detected = sight.detects(other.shape.x, other.shape.y) or (detect == "body" and sight.glimpses(other.shape))
+            walled_off = detected and walls is not None and walls.part((x, y), other.shape[:2])
+            if detected and not random and not walled_off:
                 bodies.append(other.body)
             elif detected or (blocks and not sight.eclipses(other.shape)):
                 true = other.body
                 state = perturb(random, true.state, senses.noise) if random else true.state
                 name, state = (true.id, state) if detected else (None, state._replace(speed=0.0))
-                bodies.append(Body(id=name, state=state, length=true.length, width=true.width))
+                bodies.append(Body(id=name, state=state, length=true.length, width=true.width, walled_off=walled_off))
         return bodies
 
     def touching(self, presence: Presence) -> list[str]:
@@ -82,8 +88,10 @@ class Snapshot:
         ]
 
 
-def sight_from(view: View, senses: Senses, own: Sequence[Figure]) -> Sight:
+def sight_from(view: View, roster: Roster, own: Sequence[Figure]) -> Sight:
     """What a robot can be sure that it saw, worked out from its view."""
+    member, walls = roster.members[view.robot], walls_from(roster.settings.walls)
+    senses, girth = member.senses, roster.girth if member.detect == "body" else 0.0
     blocking = view.bodies if senses.occlusion else ()
     blockers = [body(*other.state[:3], other.length, other.width) for other in blocking]
-    return Sight(view.state.x, view.state.y, senses.range, blockers, own, senses.noise)
+    return Sight(view.state.x, view.state.y, senses.range, blockers, own, senses.noise, walls, girth)

@@ -22,7 +22,8 @@ class Outcome(NamedTuple):
     truth: Truth
     lost: dict[str, str]
     """Who was lost in it, and why."""
-    collisions: list[tuple[str, str]]
+    collisions: list[tuple[str, ...]]
+    """Pairs, and those alone that touch a wall."""
 
 
 class World:
@@ -38,7 +39,7 @@ class World:
         self._motions: dict[str, Motion] = {}
         self._present: dict[str, Presence] = {}
         self._links: Graph = {}
-        self._collisions: list[tuple[str, str]] = []
+        self._collisions: list[tuple[str, ...]] = []
         self._last = False
         self._members_version = 0
         self.roster = Roster(version=0, phase="gathering", settings=settings, members={})
@@ -52,7 +53,8 @@ class World:
             self._renew_roster("running")
         live = {robot: residents[robot].state for robot in self._present if not residents[robot].member.lost}
         self._links = graph(live, scenario.radio_range, scenario.links)
-        snapshot = Snapshot(list(self._present.values()), scenario.senses.range)
+        walls = self.membership.walls
+        snapshot = Snapshot(list(self._present.values()), scenario.senses.range, walls)
         self.views, self._motions = {}, {}
         # Neighbours come in turn, so that robots which share a process find each other's work still cached.
         for robot in sorted([*live, *departed], key=lambda robot: residents[robot].state.x):
@@ -63,7 +65,9 @@ class World:
                 period=self.period,
                 roster=self.roster.version,
                 state=resident.state,
-                bodies=tuple(snapshot.sense(presence, resident.member.senses, seed, self._perturb)),
+                bodies=tuple(
+                    snapshot.sense(presence, resident.member.senses, resident.member.detect, seed, self._perturb)
+                ),
                 neighbours=self._links.get(robot, ()),
                 last=last or robot in departed,
             )
@@ -74,6 +78,7 @@ class World:
             for other in sorted(snapshot.touching(presence))
             if robot < other
         ]
+        self._collisions += [(robot,) for robot, at in self._present.items() if walls and walls.touch(at.shape, -1e-6)]
 
     def take(self, motion: Motion) -> bool:
         """Whether this was the report that the world was waiting for."""
@@ -96,6 +101,8 @@ class World:
                 lost[robot] = "missed the deadline"
             if robot in lost:
                 self.membership.lose(robot)
+            if motion and resident.twin:
+                resident.twin.compare(self.views[robot], motion)
             robots.append(
                 Actual(
                     id=robot,
@@ -108,6 +115,8 @@ class World:
                     lost=resident.member.lost,
                     attack=resident.attack,
                     lie=resident.lie,
+                    script=resident.script,
+                    departed=resident.twin.departed if resident.twin else None,
                 )
             )
             resident.state = motion.state if motion else advance(resident.state, Control(), self._scenario.period)
@@ -119,7 +128,9 @@ class World:
     def _renew_roster(self, phase: Literal["running", "ended"]) -> None:
         members = {robot: resident.member for robot, resident in self.membership.residents.items()}
         self._members_version = self.membership.version
-        self.roster = Roster(version=self.roster.version + 1, phase=phase, settings=self._settings, members=members)
+        sizes = (resident.conduct.parameters for resident in self.membership.residents.values())
+        girth, version = min((min(size.length, size.width) / 2 for size in sizes), default=0.0), self.roster.version + 1
+        self.roster = Roster(version=version, phase=phase, settings=self._settings, members=members, girth=girth)
 
     def _is_possible(self, resident: Resident, motion: Motion) -> bool:
         """Within generous physical limits of coasting, or of what some mode's law gives, however violent."""

@@ -30,7 +30,7 @@ def command(
     range: Annotated[Axis, _axis("M", "Sensing range.")] = None,
     loss: Annotated[Axis, _axis("SHARE", "Share of link messages lost.")] = None,
     density: Annotated[Axis, _axis("TIMES", "Robots on the same ground, as a multiple of the crowd's.")] = None,
-    attack: Annotated[Axis, _axis("KIND", "Such as phantom:right, blind, decoder:0.3, speeder:1.2, none, all.")] = None,
+    attack: Annotated[Axis, _axis("KIND", "Such as phantom:right, blind, decoder:0.3, script:FILE, none, all.")] = None,
     alpha: Annotated[Axis, _axis("A", "Strength of a decoder attack. Adds its bounds and its plot.")] = None,
     keys: Annotated[
         Axis, typer.Option("--set", metavar="KEY=V,...", help="Any other key, such as network.rounds=1,3.")

@@ -1,5 +1,6 @@
 """`peerwatch inject`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -14,6 +15,9 @@ def command(
     region: Annotated[_Text, typer.Option(metavar="NAME", help="For phantom and blind: which region.")] = None,
     alpha: Annotated[float | None, typer.Option(metavar="A", help="For decoder: the share of effort lost.")] = None,
     factor: Annotated[float | None, typer.Option(metavar="F", help="For speeder: times the speed limit.")] = None,
+    script: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Your own attack: Python that defines drive(me, others, time).")
+    ] = None,
     lie: Annotated[_Text, typer.Option(metavar="KIND", help="frame, cover, equivocate, silent or flood.")] = None,
     target: Annotated[_Text, typer.Option(metavar="ID", help="For frame, cover and equivocate: about whom.")] = None,
     at: Annotated[
@@ -38,7 +42,9 @@ def command(
     from peerwatch.scenario.scenario import Profile
 
     wish = Profile(
-        id or "", attack=intrusion.attack_from(attack, region, alpha, factor), lie=intrusion.lie_from(lie, target)
+        id or "",
+        attack=intrusion.attack_from(attack, region, alpha, factor, script),
+        lie=intrusion.lie_from(lie, target),
     )
     place, access = intrusion.place_from(at), options.access_from(broker, fleet, credentials, ca)
     event_loop.run(intrusion.intrude(access, wish, place, protocol, periods, until_convicted))

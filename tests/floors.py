@@ -38,7 +38,7 @@ def toml(value):
         return "{ " + ", ".join(f"{key} = {toml(part)}" for key, part in value.items() if part is not None) + " }"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(toml, value))}]"
-    return f'"{value}"' if isinstance(value, str) else repr(value)
+    return f'"{value}"' if isinstance(value, str) else repr(value).lower()
 
 
 def site_text(walls=(), areas=(), tolerate=0, posts=(), limit=1.5, bounds=None, **more):

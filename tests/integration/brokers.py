@@ -1,5 +1,6 @@
 """A private, real broker of either kind, each with the accounts and access rules that peerwatch generates."""
 
+import getpass
 import socket
 import subprocess
 import time
@@ -7,7 +8,7 @@ import time
 import aiomqtt
 
 from peerwatch.brokers import accounts, mosquitto
-from peerwatch.brokers.address import client_id
+from peerwatch.brokers.address import Address, client_id
 from peerwatch.brokers.embedded import EmbeddedBroker
 from peerwatch.brokers.listener import LOOPBACK, Listener
 from tests.support import program
@@ -80,3 +81,11 @@ def client(address, **options):
     """A bare MQTT client, which has none of the fleet's manners."""
     options = {"identifier": client_id(), "tls_context": address.tls_context(), "timeout": PATIENCE, **options}
     return aiomqtt.Client(address.host, address.port, username=address.username, password=address.password, **options)
+
+
+def open_mosquitto(folder, *lines):
+    """Somebody else's. With no more lines for its configuration, anybody may use it."""
+    address, path = Address(LOOPBACK, free_port()), folder / "mosquitto.conf"
+    settings = [f"listener {address.port} {LOOPBACK}", f"user {getpass.getuser()}", "set_tcp_nodelay true"]
+    path.write_text("\n".join([*settings, *(lines or ["allow_anonymous true"]), ""]))
+    return Mosquitto(path, address, None)

@@ -16,7 +16,7 @@ DEADLINE = 10.0  # as `simulation.host` has it, which is too slow to import for 
 _SCENARIO = "A TOML file, or the name of a shipped scenario."
 ScenarioName = Annotated[str, typer.Argument(metavar="SCENARIO", help=_SCENARIO)]
 SharedScenario = Annotated[str, typer.Argument(metavar="SCENARIO", envvar="PEERWATCH_SCENARIO", help=_SCENARIO)]
-SiteName = Annotated[str, typer.Argument(metavar="SITE", help="A site's TOML file, or 'sample'.")]
+SiteName = Annotated[str, typer.Argument(metavar="SITE", help="A site's TOML file, or 'sample' or 'vda5050'.")]
 View = Annotated[bool, typer.Option("--view", help="Serve the viewer while it runs, and afterwards.")]
 ViewerPort = Annotated[int | None, typer.Option(metavar="N", min=0, max=65535, help="The viewer's port.")]
 InProcess = Annotated[bool, typer.Option("--in-process", help="The same run with no processes or broker.")]
@@ -82,8 +82,13 @@ def site_from(name: str) -> "Site":
     return site
 
 
+def is_typed(context: typer.Context, option: str) -> bool:
+    """As against taken from the environment."""
+    return getattr(context.get_parameter_source(option), "name", "") == "COMMANDLINE"
+
+
 def check_ways(context: typer.Context, in_process: bool, broker: str | None, view: bool, port: int | None) -> None:
-    if in_process and broker and getattr(context.get_parameter_source("broker"), "name", "") == "COMMANDLINE":
+    if in_process and broker and is_typed(context, "broker"):
         raise InputError("--in-process uses no broker; leave out one of --in-process and --broker")
     if port is not None and not view:
         raise InputError("--port is the viewer's, and needs --view; to choose the broker's port, use --broker")

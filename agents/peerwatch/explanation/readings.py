@@ -12,6 +12,7 @@ from peerwatch.detection.sight import Sight
 from peerwatch.explanation.period import NOTHING, RecordedPeriod
 from peerwatch.geometry.areas import polygonal
 from peerwatch.geometry.figures import body
+from peerwatch.messages.duty import Way
 from peerwatch.messages.models import Sensed
 
 _MOST_HITS = 6000
@@ -24,6 +25,8 @@ class Readings:
     """Where beams ended, as x, y, x, y, …"""
     strangers: list[tuple[float, float]]
     """Bodies that were detected where no robot says that it is."""
+    ways: list[tuple[str, Way, Way]]
+    """The base and the horizon of each vehicle that has an order."""
 
 
 def readings(recorded: RecordedPeriod, monitor: str | None) -> Readings:
@@ -39,7 +42,8 @@ def readings(recorded: RecordedPeriod, monitor: str | None) -> Readings:
         if len(strangers) < _MOST_HITS / 10 and all(math.dist((x, y), place) > _SAME for place in known):
             known.append((x, y))
             strangers.append((x, y))
-    return Readings(hits[:: len(hits) // _MOST_HITS + 1].round(2).ravel().tolist(), strangers)
+    ways = [(each.robot, each.base, each.horizon) for each in everything if each.base or each.horizon]
+    return Readings(hits[:: len(hits) // _MOST_HITS + 1].round(2).ravel().tolist(), strangers, ways)
 
 
 def lit(recorded: RecordedPeriod, sensed: Sensed) -> BaseGeometry:

@@ -109,6 +109,20 @@ class Scan(Packed):
         return self
 
 
+class Sweep(Scan):
+    """A scan that took time, from a robot that moved. `mount` is where the scanner was at `time`."""
+
+    scanner: str
+    time: float
+    slip: float
+    """Each beam was measured within so many seconds of that."""
+    turns: tuple[float, ...]
+    """How far the scanner had turned, at each beam."""
+    shift: float
+    swing: float
+    """These two are how far its place and heading may be off, besides the pose's errors."""
+
+
 class Observation(Message):
     """What one robot or post measured at one moment. Unknown fields are ignored."""
 
@@ -126,6 +140,8 @@ def observation_from(given: object) -> Observation:
     """From a line of JSON or a mapping. Raises BadObservation."""
     if isinstance(given, Observation):
         return given
+    if isinstance(given, BadObservation):  # from a reader
+        raise given
     try:
         if isinstance(given, str | bytes):
             line = given.encode(errors="replace") if isinstance(given, str) else given

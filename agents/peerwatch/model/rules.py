@@ -42,6 +42,11 @@ class Vehicle(NamedTuple):
     """Metres ahead for which the map gives no cause to slow: a lower limit, a light, a junction, a bend, an end."""
     may_keep_right: bool = True
     """There is a lane on its right that it may enter, and that leads where its own does."""
+    held: float = 0.0
+    """Seconds for which it has said that it is paused, stopped or without an order. This and the rest need VDA 5050."""
+    past_base: float = 0.0
+    """Metres that it has gone on from its last released node."""
+    off_corridor: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,23 @@ class Rewind(NamedTuple):
 Event = Observation | Step | Rewind
 
 
+class Notices:
+    """It tells of each kind of trouble once, and counts what is left out."""
+
+    def __init__(self, notice: Callable[[str], object], dropped: Counter[str]) -> None:
+        self._notice, self._dropped, self._named = notice, dropped, set[tuple[str, str]]()
+
+    def name(self, cause: str, robot: str, words: str) -> None:
+        if (cause, robot) not in self._named and len(self._named) < _MOST_NAMED:
+            self._named.add((cause, robot))
+            self._notice(words)
+
+    def drop(self, cause: str, robot: str, words: str) -> None:
+        self._dropped[cause] += 1
+        stop = "" if words.endswith("?") else "."
+        self.name(cause, robot, f"{words}{stop} It is left out, and more like it are only counted")
+
+
 class _Sender:
     def __init__(self) -> None:
         self.stamps: list[float] = []  # the last before the open ticks, and all later ones
@@ -51,11 +68,12 @@ class Dispatcher:
         self, site: Site, notice: Callable[[str], object], dropped: Counter[str], only: str | None = None
     ) -> None:
         self.taken, self.closed = 0, site.lag - 1
-        self._site, self._notice, self._dropped, self._only = site, notice, dropped, only
+        self._site, self._dropped, self._only = site, dropped, only
+        notices = Notices(notice, dropped)
+        self.name, self._drop = notices.name, notices.drop
         self._clock, self._senders = StreamClock(), dict[str, _Sender]()
         self._held: list[tuple[Observation, str]] = []
         self._askew: dict[str, Pose] = {}  # of robots whose headings are refused
-        self._named: set[tuple[str, str]] = set()
 
     @property
     def latest(self) -> float:
@@ -215,20 +233,6 @@ class Dispatcher:
             self.taken += 1
             return True
         return False
-
-    def _drop(self, cause: str, robot: str, words: str) -> None:
-        self._dropped[cause] += 1
-        self.name(
-            cause,
-            robot,
-            f"{words}{'' if words.endswith('?') else '.'} It is left out, and more like it are only counted",
-        )
-
-    def name(self, cause: str, robot: str, words: str) -> None:
-        """Gives a notice, unless it has about that cause and robot."""
-        if (cause, robot) not in self._named and len(self._named) < _MOST_NAMED:
-            self._named.add((cause, robot))
-            self._notice(words)
 
 
 def clock_is_off(robot: str, offset: float) -> str:

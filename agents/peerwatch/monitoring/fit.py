@@ -74,7 +74,7 @@ class Fit:
         for sense, bound, given in (("scan", "beam", bounds.beam), ("detections", "detection", bounds.detection)):
             if self.senses[sense] and given is None:
                 yield Row(False, f"bounds.{bound} is left out, so the observations' `{sense}` prove nothing")
-        if not self.senses["scan"] and not self.senses["sees"]:
+        if self._site.needs_witnesses and not self.senses["scan"] and not self.senses["sees"]:
             yield Row(False, "no observation has a `scan` or `sees`, so no region can be proved empty")
 
     def _tick(self, step: Step) -> None:

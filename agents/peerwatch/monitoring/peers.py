@@ -60,6 +60,10 @@ class LocalPeers:
                 clerk.hear(message)
                 claims += [message] if type(message) is Claim else []
         peers = [self.peers[claim.robot] for claim in claims]
+        if not clerk.site.needs_witnesses:
+            for peer in peers:
+                peer.forgo(step.period)
+            return clerk.close(step.period)
         for peer in peers:
             for claim in claims:
                 if claim.robot != peer.robot:

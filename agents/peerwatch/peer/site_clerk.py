@@ -5,9 +5,11 @@ import secrets
 from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Protocol
 
 from peerwatch.detection.agreed import Agreed
 from peerwatch.detection.certificate import Certificate, Key, Keyring, Unproven
+from peerwatch.detection.evidence import Verdict
 from peerwatch.detection.monitor import Charge, judgement
 from peerwatch.detection.rule_monitor import RuleMonitor, Tick
 from peerwatch.errors import BadMessage
@@ -17,6 +19,7 @@ from peerwatch.messages.models import (
     Claim,
     Link,
     Message,
+    Quote,
     Report,
     Sensed,
     Standing,
@@ -41,6 +44,15 @@ _MOST_CAUSES = 60
 _MOST_RECALLED = 16  # charges of one monitor against one robot under one rule
 _REPORT_EVERY = 5.0  # seconds of the site's time
 _ROSTER_MEMORY = 60.0
+_VERDICTS: tuple[Verdict, ...] = "cooperative", "uncertain", "uncooperative"
+
+
+class Records(Protocol):
+    """What a reader of a fleet's own messages can add to a report."""
+
+    def excused(self) -> dict[str, dict[str, float]]: ...
+
+    def quoted(self, robot: str, rule: str, start: float, end: float) -> tuple[str, tuple[Quote, ...]]: ...
 
 
 @dataclass
@@ -61,6 +73,7 @@ class SiteClerk:
     ) -> None:
         self.site, self.dropped, self.closed = site, Counter[str](), -1
         self.filed: dict[int, Filed] = {}
+        self.records: Records | None = None
         self.signed: dict[str, int] = {}
         """Each member's latest tick."""
         self._sink, self._ended, self._sitting = sink, ended, secrets.token_hex(8)
@@ -76,6 +89,7 @@ class SiteClerk:
         self._breaches: deque[Breach] = deque(maxlen=MOST_LISTED)
         self._recalled: dict[tuple[str, str], dict[str, deque[Charge]]] = {}
         self._standing: list[Standing] = []
+        self._quoted: dict[tuple[str, str], deque[tuple[float, str, tuple[Quote, ...]]]] = {}
         self._notices: list[str] = []
         self._periods, self._reported = 0, -math.inf
         self._set_keys()
@@ -111,14 +125,15 @@ class SiteClerk:
         claims, reports = dict(sorted(filed.claims.items())), [each for _, each in sorted(filed.verdicts.items())]
         self._enrol(period, claims)
         histories = self._histories.advance(period, [place for _, place in claims.values()])
-        places = {name: place.fix[1:3] for name, (_, place) in claims.items()}
-        links = {name: site.neighbours(name, places) for name in claims}
+        places = {name: place.spot for name, (_, place) in claims.items()}
+        links = {name: site.neighbours(name, places) if site.needs_witnesses else () for name in claims}
         targets = {name: history[-1] for name, history in histories.items()}
         alerts = self._log.note_claims(period, claims)
         self._log.note_verdicts(period, targets, [name for name in links if not links[name]], reports)
         alerts += self._clerk.tally(period - site.lag, reports, self.roster.members)
         if self._rules:
             alerts += self._by_poses(period, histories)
+            reports = reports if site.needs_witnesses else [self._verdicts(period, targets)]
             for report in reports:
                 alerts += [alert for charge in report.charges for alert in self._by_certificate(report.robot, charge)]
         alerts = self._marked(alerts)
@@ -166,7 +181,7 @@ class SiteClerk:
 
     def report(self, finished: bool = False) -> Report:
         report, doubted, site = self._clerk.report(self._periods, finished), self._doubted(), self.site
-        breaches = [*self._breaches, *(map(self._breach, self._rules.ongoing) if self._rules else ())]
+        breaches = [*self._breaches, *map(self._breach, self._ongoing())]
         unheard = [name for name in site.listed if name not in self._keys] if self._periods else []
         more = {
             "convicted": tuple(
@@ -176,6 +191,7 @@ class SiteClerk:
             "disputes": self._log.disputes,
             "faults": tuple(self._log.faults.values()),
             "judged": self._log.judged(self.closed),
+            "excused": self.records.excused() if self.records else {},
             "notices": (*self._notices, *(f"{name} is in the site, and was never heard" for name in unheard)),
         }
         return report.model_copy(update=more)
@@ -245,6 +261,20 @@ class SiteClerk:
             alerts += self._proven(period, charge, {}, certificate)
         return alerts
 
+    def _verdicts(self, period: int, targets: Mapping[str, Whereabouts]) -> Verdicts:
+        """Its own, for viewers, where no peer has anything to add."""
+        broken = {question.target for question in self._monitor.timed} & {each.id for each in self._ongoing()}
+        judgements = [
+            judgement(name, verdict, verdict, 0, 0, 0)
+            for name, place in targets.items()
+            for is_excused in [place.duty and (place.duty.excuse or place.duty.doubt)]
+            for verdict in [_VERDICTS[2 if name in broken else bool(is_excused)]]
+        ]
+        return Verdicts(robot="clerk", period=period, judgements=tuple(judgements))
+
+    def _ongoing(self) -> list[Violation]:
+        return self._rules.ongoing if self._rules else []
+
     def _by_certificate(self, monitor: str, charge: Charge, is_fresh: bool = True) -> list[Alert]:
         certificate = charge.certificate
         if certificate is None or (certificate.target, certificate.rule) in self._certified:
@@ -279,7 +309,12 @@ class SiteClerk:
         assert self._rules is not None
         same = (each for each in self._breaches if (each.id, each.rule) == (found.id, found.rule))
         is_known = any(each.start <= found.end <= each.end or found.start <= each.end <= found.end for each in same)
-        return [] if is_known else self._rules.enter(period, found, monitors)
+        alerts = [] if is_known else self._rules.enter(period, found, monitors)
+        if alerts and self.records:
+            words, quotes = self.records.quoted(found.id, found.rule, found.start, found.end)
+            self._quoted.setdefault((found.id, found.rule), deque(maxlen=2)).append((found.end, f"; {words}", quotes))
+            return [each.model_copy(update={"reason": f"{each.reason}; {words}"}) for each in alerts]
+        return alerts
 
     def _recall(self) -> list[Alert]:
         """What was found while it was away, on the same terms: a certificate, or f + 1 monitors."""
@@ -351,4 +386,7 @@ class SiteClerk:
     def _breach(self, found: Violation) -> Breach:
         assert self._rules is not None
         witnesses = tuple(sorted(found.witnesses, key=natural))
-        return Breach.model_validate(vars(found) | {"witnesses": witnesses, "reason": self._rules.sentence(found)})
+        told = (each for each in self._quoted.get((found.id, found.rule), ()) if found.start <= each[0] <= found.end)
+        _, words, quotes = next(told, (0.0, "", ()))
+        more = {"witnesses": witnesses, "reason": self._rules.sentence(found) + words, "quotes": quotes}
+        return Breach.model_validate(vars(found) | more)

@@ -17,6 +17,7 @@ from peerwatch.textfiles import printable
 MOST_LISTED = 1000  # of disputes, and of violations; the latest are kept
 MOST_ROBOTS = 20 * MAX_PEERS  # whose keys, faults and shares are kept; the longest gone make room
 _CAUSES = ("jump", "turn", "walls", "silence")
+_MOST_CAUSES = 20
 _SAME_DISPUTE = 2.0  # seconds
 
 
@@ -73,8 +74,10 @@ class SiteLog:
             ticks = self._ticks.setdefault(name, Counter())
             ticks["silent"] += max(period - self._last.get(name, period) - 1, 0)
             self._last[name] = period
-            if not site.lag and not situation(place).vehicles:
-                ticks["in no known lane"] += 1
+            if (duty := place.duty) and (cause := duty.excuse or duty.doubt):
+                ticks[cause if cause in ticks or len(ticks) < _MOST_CAUSES else "other"] += 1
+            elif not site.lag and not situation(place).vehicles:
+                ticks["in no known lane" if site.road else "another map" if duty else "on the rims of many areas"] += 1
             elif monitors[name] > site.tolerate or not site.vocabulary.regions:
                 ticks[""] += 1
             else:

@@ -91,7 +91,7 @@ class SitePeer:
         self._claims = {
             name: {p: c for p, c in claims.items() if p > period} for name, claims in self._claims.items() if claims
         }
-        neighbours = site.neighbours(self.robot, {name: place.fix[1:3] for name, (place, _) in heard.items()})
+        neighbours = site.neighbours(self.robot, {name: place.spot for name, (place, _) in heard.items()})
         scene = self._scenes.scene(self._percepts.pop(period), heard[self.robot][0], [heard[n][0] for n in neighbours])
         self.peer.open(period - site.lag, roster_of(site, {name: key for name, (_, key) in heard.items()}), neighbours)
         early, self._links = [link for links in self._links.values() for link in links], {}
@@ -99,8 +99,9 @@ class SitePeer:
         return self._finish(sent + [message for link in early for message in self._take(link)])
 
     def forgo(self, period: int) -> None:
-        """In place of `testify`, when there is no time for it."""
+        """In place of `testify`, when there is no time or no need for it."""
         del self._percepts[period]
+        self._claims.get(self.robot, {}).pop(period, None)
 
     def skip(self, neighbours: Iterable[str]) -> list[Message]:
         return self._finish(self.peer.skip(neighbours) + self._go_on())

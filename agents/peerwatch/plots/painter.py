@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -30,6 +31,13 @@ Box = tuple[float, float, float, float]
 
 _OVER_ALL = 1e9
 _NOSE = shapely.Polygon([(-0.5, -0.5), (0.38, -0.5), (0.5, -0.24), (0.5, 0.24), (0.38, 0.5), (-0.5, 0.5)])
+
+
+def way_styles(palette: Palette) -> dict[str, dict[str, Any]]:
+    return {
+        "released by its order": {"color": palette.cooperative, "linewidth": 1.4, "marker": "o", "ms": 3},
+        "planned, and not released": {"color": palette.muted, "linewidth": 0.9, "linestyle": "--"},
+    }
 
 
 def patch_style(need: Need, palette: Palette, alpha: float = 1.0) -> dict[str, Any]:
@@ -87,6 +95,9 @@ class Painter:
         self._axes.scatter(
             hits[::2], hits[1::2], 0.8, self._palette.monitor, linewidths=0, zorder=self._next(), rasterized=True
         )
+        for _, *ways in readings.ways:
+            for way, look in zip(ways, way_styles(self._palette).values(), strict=True):
+                self._axes.plot(*np.reshape(way, (-1, 2)).T, markevery=[-1] * bool(way), zorder=self._next(), **look)
         self._plates += [(x, y, 1.6, 1.6) for x, y in strangers]  # so that no label covers one
         xs, ys = [x for x, _ in strangers], [y for _, y in strangers]
         self._axes.scatter(xs, ys, 22, "none", marker="D", edgecolors=colour, linewidths=1.1, zorder=self._next())

@@ -19,7 +19,7 @@ from matplotlib.patches import Patch
 from matplotlib.text import Annotation, Text
 
 from peerwatch.explanation.overview import Ground
-from peerwatch.plots.painter import Painter, patch_style, ring_style
+from peerwatch.plots.painter import Painter, patch_style, ring_style, way_styles
 from peerwatch.plots.palette import LIGHT, NEEDS, SIGNS, Palette
 from peerwatch.plots.panel import Panel
 from peerwatch.textfiles import printable
@@ -137,6 +137,8 @@ class Sheet:
         for readings in (panel.frame.readings for panel in panels if panel.frame.readings and not panel.brief):
             if readings.hits:
                 keys["where a beam ended"] = Line2D([], [], linestyle="", marker=".", ms=3, color=palette.monitor)
+            if readings.ways:
+                keys |= {words: Line2D([], [], **look) for words, look in way_styles(palette).items()}
             if readings.strangers:
                 look = {"mec": palette.uncertain, "mfc": "none", "ms": 5}
                 keys["detected, and claimed by nobody"] = Line2D([], [], linestyle="", marker="D", **look)

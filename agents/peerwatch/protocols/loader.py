@@ -18,7 +18,7 @@ from peerwatch.model.rules import Rulebook
 from peerwatch.textfiles import read_text
 
 ENTRY_POINTS = "peerwatch.protocols"
-BUILT_IN = ("highway", "warehouse", "road-rules", "floor-rules")
+BUILT_IN = ("highway", "warehouse", "road-rules", "floor-rules", "vda5050")
 _MAX_SOURCE = 1 << 20
 _user_files: set[str] = set()
 

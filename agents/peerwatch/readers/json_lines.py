@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from peerwatch.errors import InputError, explained
-from peerwatch.messages.observation import MAX_LINE
+from peerwatch.messages.observation import MAX_LINE, BadObservation, Observation
 from peerwatch.readers.streams import AS_LEGACY
 from peerwatch.textfiles import LEGACY, detect_encoding
 
@@ -19,8 +19,8 @@ STDIN = "-"
 
 class Line(NamedTuple):
     place: str
-    text: str
-    """Of one that is too long, just enough to show that."""
+    text: str | Observation | BadObservation
+    """Of one that is too long, just enough to show that. Another reader gives what it has made of a message."""
 
 
 @contextmanager

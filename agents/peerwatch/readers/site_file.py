@@ -10,6 +10,7 @@ from peerwatch.protocols.loader import blaming_protocols, is_file, load_declarat
 from peerwatch.readers.networks import read_net
 from peerwatch.scenario.scenario_file import MAX_BYTES, parse_toml
 from peerwatch.scenario.site import Site
+from peerwatch.scenario.site_map import floor_from
 from peerwatch.scenario.site_schema import MapTable, SiteTable
 from peerwatch.scenario.validation import at, respelt, validate
 from peerwatch.textfiles import read_text
@@ -17,11 +18,13 @@ from peerwatch.textfiles import read_text
 SAMPLE = "sample"
 SAMPLE_SITE = Path(__file__).parent / "sample" / "depot.toml"
 SAMPLE_OBSERVATIONS = SAMPLE_SITE.with_name("depot.jsonl.gz")
+_FILES = {"net", "file", "keep_out", "speed"}
+_SHIPPED = {SAMPLE: SAMPLE_SITE, "vda5050": SAMPLE_SITE.with_name("vda5050.toml")}
 
 
 def load_site(source: str | PathLike[str]) -> Site:
-    """Reads a site's file. The name `sample` stands for the one that ships with peerwatch. Raises InputError."""
-    path = SAMPLE_SITE if is_sample(source) else Path(source)
+    """Reads a site's file. The names `sample` and `vda5050` stand for shipped ones. Raises InputError."""
+    path = _shipped(source) or Path(source)
     return site_from(read_text(path, MAX_BYTES), path)
 
 
@@ -31,7 +34,11 @@ def observations_in(source: str) -> str:
 
 
 def is_sample(source: str | PathLike[str]) -> bool:
-    return str(source).casefold() == SAMPLE and not Path(source).is_file()
+    return _shipped(source) == SAMPLE_SITE
+
+
+def _shipped(source: str | PathLike[str]) -> Path | None:
+    return None if Path(source).is_file() else _SHIPPED.get(str(source).casefold())
 
 
 def is_site(source: str) -> bool:
@@ -39,7 +46,7 @@ def is_site(source: str) -> bool:
     try:
         keys = {key.strip().casefold() for key in parse_toml(read_text(Path(source), MAX_BYTES))}
     except InputError:
-        return is_sample(source)
+        return bool(_shipped(source))
     return "protocol" not in keys and not keys.isdisjoint(("rules", "bounds"))
 
 
@@ -50,18 +57,21 @@ def site_from(text: str, path: Path, has_files: bool = True) -> Site:
         if "protocol" in data:
             raise InputError("is a scenario, for `peerwatch run`; a site has `rules` and [bounds]")
         table, folder = validate(SiteTable, data), path.parent.resolve()
-        if not has_files and (is_file(table.rules) or table.map.net):
+        if not has_files and (is_file(table.rules) or any(getattr(table.map, key) for key in _FILES)):
             raise InputError("its site has files of its own; give the site's file with --site")
         with at("rules"):
             rules = load_declaration(table.rules, folder)
         with at("map"):
-            road = _road(table.map, folder)
-        digest = blake2b(table.model_dump_json(exclude_defaults=True, exclude={"rules": True, "map": {"net"}}).encode())
+            road, floor = _road(table.map, folder), floor_from(table.map, folder, table.bounds.map, table.bounds.speed)
+        digest = blake2b(table.model_dump_json(exclude_defaults=True, exclude={"rules": True, "map": _FILES}).encode())
+        if table.map.file or table.map.keep_out or table.map.speed:
+            sizes = [(shape.area, *shape.bounds) for shape in (*floor.walls, *(area.shape for area in floor.areas))]
+            digest.update(repr(sorted([f"{size:z.3f}" for size in each] for each in sizes)).encode())
         digest.update((read_text(folder / table.rules, MAX_BYTES) if is_file(table.rules) else rules.name).encode())
         if table.map.net:
             with explained(folder / table.map.net):
                 digest.update((folder / table.map.net).read_bytes().replace(b"\r\n", b"\n"))
-        return Site(table, path.resolve(), text, f"site-{digest.hexdigest()[:24]}", rules, road)
+        return Site(table, path.resolve(), text, f"site-{digest.hexdigest()[:24]}", rules, floor, road)
 
 
 def _road(table: MapTable, folder: Path) -> Road | None:

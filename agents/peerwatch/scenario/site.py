@@ -6,10 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import shapely
-
 from peerwatch.errors import InputError
-from peerwatch.maps.floor import Floor, Marking
+from peerwatch.maps.floor import Floor
 from peerwatch.maps.road import Road
 from peerwatch.model.conduct import Conduct
 from peerwatch.model.flaws import check_table
@@ -50,7 +48,7 @@ class Site:
     """Make one with `load_site`."""
 
     def __init__(
-        self, table: SiteTable, path: Path, text: str, run: str, rules: Declaration, road: Road | None
+        self, table: SiteTable, path: Path, text: str, run: str, rules: Declaration, floor: Floor, road: Road | None
     ) -> None:
         self.name, self.period, self.posts = path.stem, table.period, frozenset(table.posts)
         self.table, self.path, self.text, self.road, self._declaration = table, path, text, road, rules
@@ -58,9 +56,7 @@ class Site:
         """A digest of all that it says, so that peers with different sites do not take each other's word."""
         self.tolerate, self.lag = table.monitor.tolerate, int(isinstance(rules, Protocol))
         """The second is how many ticks pass before a period can be judged."""
-        areas = [Marking(a.kind, shapely.Polygon(a.outline), a.speed_limit or math.inf) for a in table.map.areas]
-        walls = [shapely.Polygon(wall) for wall in table.map.walls]
-        self.floor = Floor(walls, areas, table.map.speed_limit or math.inf, table.bounds.map)
+        self.floor = floor
         self.common = self._terms(table.parameters, table.bounds)
         self._own: dict[str, Terms] = {}
         for index, robot in enumerate(table.robots):
@@ -78,6 +74,8 @@ class Site:
         self.window = table.monitor.window or NOISY_WINDOW
         """These three matter under a protocol only."""
         self._links = {pair for one, other in table.network.links or () for pair in ((one, other), (other, one))}
+        self.needs_witnesses = bool(self.lag or self.vocabulary.regions)
+        """If not, each robot's own poses prove all that can be proved."""
         self.listed = list(dict.fromkeys([*table.posts, *self._own]))
 
     def of(self, robot: str) -> Terms:
@@ -90,13 +88,14 @@ class Site:
     def time(self, period: int) -> float:
         return round(period * self.period, 6)
 
-    def neighbours(self, robot: str, places: Mapping[str, Sequence[float]]) -> tuple[str, ...]:
-        """Whom a robot hears, given each one's stated x and y. With no `range` or `links`, everybody."""
-        network, others = self.table.network, sorted(places.keys() - {robot})
+    def neighbours(self, robot: str, places: Mapping[str, tuple[float, float, str]]) -> tuple[str, ...]:
+        """Whom a robot hears, given each one's stated x, y and map. With no `range` or `links`, all on its map."""
+        network = self.table.network
+        others = sorted(name for name, place in places.items() if name != robot and place[2] == places[robot][2])
         if network.links is not None:
             return tuple(name for name in others if (robot, name) in self._links)
         reach = math.inf if network.range is None else network.range + 1e-9
-        return tuple(name for name in others if math.dist(places[robot], places[name]) <= reach)
+        return tuple(name for name in others if math.dist(places[robot][:2], places[name][:2]) <= reach)
 
     def warnings(self) -> list[str]:
         bounds, rules = self.table.bounds, self.common.rules
@@ -111,6 +110,8 @@ class Site:
             for c in (rules.clauses if rules else ())
             if c.lasting < 0 < c.within < self.period
         ]
+        if not self.needs_witnesses:
+            return found
         if not self.tolerate:
             found.append("monitor.tolerate is 0, so one mislocalised robot can frame honest ones")
         found += ["bounds.detection is left out, so detections prove nothing"] * (bounds.detection is None)

@@ -122,7 +122,7 @@ class Bounds(Table):
     beam: Length | None = None
     sweep: Moment = 0.0
     ghost: float = Field(0.0, ge=0, le=60)
-    map: Length = 0.0
+    map: Length | None = None
     silence: float = Field(1.0, gt=0, le=600)
 
 
@@ -130,11 +130,24 @@ class SiteMonitorTable(MonitorTable):
     tolerate: int = Field(1, ge=0, le=MAX_TOLERATE)
 
 
+class RosTable(Table):
+    """How to find robots in a bag. A topic with no leading slash is in each robot's namespace."""
+
+    pose: str | None = None
+    """A topic of poses, in place of tf."""
+    scans: list[str] = Field(["scan"], max_length=4)
+    map_frame: str = "map"
+    base_frame: str = "base_link"
+    offset: Annotated[list[Annotated[float, Field(ge=-50, le=50)]], Field(min_length=2, max_length=2)] = [0.0, 0.0]
+    """How far the body's centre is ahead of that pose, and to its left."""
+
+
 class SiteRobotTable(Table):
     id: Id
     parameters: dict[str, Any] = {}
     bounds: dict[str, Any] = {}
     """Any of the site's, for this robot."""
+    ros: RosTable = RosTable()
 
 
 class SiteTable(Table):
@@ -147,4 +160,5 @@ class SiteTable(Table):
     bounds: Bounds
     monitor: SiteMonitorTable = SiteMonitorTable()
     network: NetworkTable = NetworkTable()
+    ros: RosTable = RosTable()
     robots: list[SiteRobotTable] = Field([], max_length=MAX_PEERS)

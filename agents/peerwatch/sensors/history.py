@@ -16,6 +16,9 @@ from peerwatch.sensors.situation import situation
 
 History = tuple[Whereabouts, ...]
 """One target's, oldest first. Ticks may be missing."""
+Span = tuple[Whereabouts, Interval, Interval, float]
+"""An earlier tick, with the distance and the time from there to now, and the highest limit on the way."""
+_NEXT_SPAN = 1.25  # times as long as the last that was tried
 
 
 def ticks_needed(site: Site, clause: Clause) -> int:
@@ -77,9 +80,9 @@ def _lane_changes(history: History) -> set[int]:
 
 def _change(history: History, rules: RuleSet, clause: Clause) -> Change | None:
     now = history[-1]
-    for then, moved, limit in _spans(history, clause.within):
-        elapsed = (now.period - then.period) * now.site.period
-        if elapsed > clause.lasting and _surely(rules, clause, then, now, moved, elapsed, limit):
+    spans = _measured_spans if now.duty and not now.site.needs_witnesses else _spans
+    for then, moved, elapsed, limit in spans(history, clause.within):
+        if elapsed.low > clause.lasting and _surely(rules, clause, then, now, moved, elapsed.high, limit):
             return Change(now.site.time(then.period), now.period - then.period + 1)
     return None
 
@@ -88,7 +91,7 @@ def _may_come(history: History, rules: RuleSet, clause: Clause) -> bool:
     """Whether the change would come about if the target went on as it has since some tick. It only saves work."""
     now = history[-1]
     noise = 2 * now.site.of(now.robot).bounds.pose.position if now.statement else 2 * now.fix.error
-    for then, _, limit in _spans(history, clause.within):
+    for then, _, _, limit in _spans(history, clause.within):
         rate = max(math.dist(then.fix[1:3], now.fix[1:3]) - noise, 0.0) / (now.period - then.period) / now.site.period
         if _surely(rules, clause, then, now, Interval(*[rate * clause.within] * 2), clause.within, limit, any):
             return True
@@ -112,8 +115,8 @@ def _surely(
     return bool(earlier and among(results))
 
 
-def _spans(history: History, longest: float) -> Iterator[tuple[Whereabouts, Interval, float]]:
-    """Each earlier tick, the latest first, with the distance from there to now and the highest limit on the way.
+def _spans(history: History, longest: float) -> Iterator[Span]:
+    """From each earlier tick, the latest first.
 
     A jump is no distance covered, and neither is what happens while no pose is stated.
     """
@@ -121,7 +124,7 @@ def _spans(history: History, longest: float) -> Iterator[tuple[Whereabouts, Inte
     site, end, limit = now.site, now.fix, situation(now).limit
     leap_x = leap_y = doubt = 0.0
     for then in reversed(history[:-1]):
-        if (now.period - then.period) * site.period > longest:
+        if (elapsed := (now.period - then.period) * site.period) > longest:
             return
         start = then.fix
         if leap := _leap(then, later):
@@ -130,8 +133,33 @@ def _spans(history: History, longest: float) -> Iterator[tuple[Whereabouts, Inte
         x, y, error = end.x - start.x, end.y - start.y, start.error + end.error
         direct = math.hypot(x, y)
         least = min(direct, math.hypot(x - leap_x, y - leap_y) - doubt) - error
-        yield then, Interval(max(least, 0.0), direct + error), limit
+        yield then, Interval(max(least, 0.0), direct + error), Interval(elapsed, elapsed), limit
         later = then
+
+
+def _measured_spans(history: History, longest: float) -> Iterator[Span]:
+    """Between the positions themselves. The clock's error then lengthens the time, and does not blur the places.
+
+    No one step proves anything, since a vehicle that finds its true place again makes one that is too long.
+    """
+    now = history[-1]
+    bounds, end, last = now.site.of(now.robot).bounds, now.anchors[0], now.duty
+    assert last is not None
+    later, duty, limit, path, fastest, tried = now, last, 0.0, 0.0, (0.0, 1.0), 0.0
+    for then in reversed(history[:-1]):
+        if (now.period - then.period) * now.site.period > longest or later.period - then.period > 1:
+            return
+        if (first := then.duty) is None or first.leg != last.leg:
+            return
+        start, taken, limit = then.anchors[0], last.measured - first.measured, max(limit, situation(later).limit)
+        step = math.dist(start[1:3], later.anchors[0][1:3]), duty.measured - first.measured
+        fastest = step if step[0] * fastest[1] > fastest[0] * step[1] else fastest
+        later, duty, path = then, first, path + step[0]
+        if fastest[0] and taken > max(fastest[1], _NEXT_SPAN * tried):
+            excess = fastest[0] - fastest[1] * (path - fastest[0]) / (taken - fastest[1])
+            direct, error, tried = math.dist(start[1:3], end[1:3]), 2 * bounds.pose.position, taken
+            moved = Interval(max(direct - excess - error, 0.0), direct + error)
+            yield then, moved, Interval(taken, taken + 2 * bounds.clock + first.blur + last.blur), limit
 
 
 @lru_cache(2048)

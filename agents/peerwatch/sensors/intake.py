@@ -7,7 +7,8 @@ from itertools import pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
-from peerwatch.messages.observation import MAX_DETECTIONS, Observation, Scan
+from peerwatch.messages.duty import Dispatched
+from peerwatch.messages.observation import MAX_DETECTIONS, Observation, Scan, Sweep
 from peerwatch.model.state import turn_between
 from peerwatch.scenario.site import Site
 from peerwatch.scenario.site_schema import Bounds
@@ -43,6 +44,8 @@ def is_present(last: float, tick: float, bounds: Bounds) -> bool:
 
 def leap(before: Observation, after: Observation, bounds: Bounds) -> dict[str, str]:
     """How two of a robot's poses break the bounds, by cause."""
+    if _is_reset(before, after):
+        return {}
     passed, found = after.time - before.time, {}
     span = passed + 2 * (bounds.clock + ROUNDING)
     distance = math.hypot(after.pose.x - before.pose.x, after.pose.y - before.pose.y)
@@ -89,7 +92,8 @@ class Intake:
         nearest = {kind: self._nearest(kind, time, later) for kind in ("scan", "sees", "detections")}
         clearings = [each for scans in self._by_scanner(time, later) for each in self._swept(time, scans)]
         clearings += [each for seen in nearest["sees"][:1] if (each := in_view(seen, site.floor, self._bounds))]
-        is_trusted = time > self._doubted_until and not any(leaps)
+        duty = last.duty if isinstance(last, Dispatched) else None
+        is_trusted = time > self._doubted_until and not any(leaps) and not (duty and duty.excuse)
         reports = self._tracker.near(time, later) if is_trusted else []
         identified = [
             Measured(id=each.id, time=then, x=each.x, y=each.y, heading=each.heading, speed=each.speed)
@@ -101,7 +105,8 @@ class Intake:
             period=period,
             robot=self._robot,
             samples=tuple(Measured(id=self._robot, time=each.time, **vars(each.pose)) for each in [last, *later[:1]]),
-            jumped=jumped,
+            jumped=jumped or bool(earlier and _is_reset(earlier, last)),
+            duty=duty,
             identified=tuple(identified[:MAX_DETECTIONS]),
         )
         faults, self._faults, self._stated = self._faults, {}, last
@@ -160,10 +165,16 @@ class Intake:
                     return []
                 if clearing := swept(beams, each.time, bounds):
                     clearing.is_second = bool(found)
+                    if isinstance(each.scan, Sweep):
+                        clearing.time, clearing.slip = each.scan.time, each.scan.slip
                     found.append(clearing)
         return found
 
 
+def _is_reset(before: Observation, after: Observation) -> bool:
+    return isinstance(before, Dispatched) and isinstance(after, Dispatched) and before.duty.leg != after.duty.leg
+
+
 def _scanner(scan: Scan) -> object:
     """Scans are of one scanner if they have its mount, and start in about the same direction."""
-    return scan.mount, round(scan.start, 1)
+    return scan.scanner if isinstance(scan, Sweep) else (scan.mount, round(scan.start, 1))

@@ -13,6 +13,7 @@ from pydantic import Field
 
 from peerwatch.detection.testimony import Signed, is_signed
 from peerwatch.errors import BadMessage
+from peerwatch.messages.duty import Duty
 from peerwatch.messages.observation import MAX_DETECTIONS, Coordinate, Heading, Speed
 from peerwatch.model.state import turn_between
 from peerwatch.scenario.site import Site
@@ -47,6 +48,8 @@ class PoseStatement(Packed):
     """Its pose has jumped since the tick before."""
     identified: tuple[Measured, ...] = Field((), max_length=MAX_DETECTIONS)
     """The others whose ids it has detected."""
+    duty: Duty | None = None
+    """At the first of the samples, if it drives by orders."""
 
 
 class Fix(NamedTuple):
@@ -102,6 +105,15 @@ class Whereabouts:
     @cached_property
     def fix(self) -> Fix:
         return self.at(self.site.time(self.period))
+
+    @property
+    def duty(self) -> Duty | None:
+        return self.statement.duty if self.statement else None
+
+    @property
+    def spot(self) -> tuple[float, float, str]:
+        """Its x, y and map."""
+        return self.fix.x, self.fix.y, self.duty.map if self.duty else ""
 
     @cached_property
     def centre(self) -> shapely.Point:

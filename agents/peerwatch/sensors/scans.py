@@ -16,7 +16,7 @@ from peerwatch.detection.sight import Sight
 from peerwatch.geometry.figures import body
 from peerwatch.geometry.offsets import at_most, star
 from peerwatch.maps.floor import Floor
-from peerwatch.messages.observation import Detection, Observation, Scan
+from peerwatch.messages.observation import Detection, Observation, Scan, Sweep
 from peerwatch.model.state import Margins
 from peerwatch.scenario.site_schema import Bounds
 
@@ -41,6 +41,8 @@ class Clearing:
         self, time: float, shift: float, make: Callable[[], BaseGeometry], listed: Sequence[Detection] = ()
     ) -> None:
         self.time, self.shift, self.listed, self._make = time, shift, listed, make
+        self.slip = 0.0
+        """How much longer before or after `time` it may have been measured than the bounds say."""
         self.is_second = False
         """It is worth the work only where a nearer scan has cleared much."""
 
@@ -85,7 +87,12 @@ def beams_of(observation: Observation, scan: Scan, bounds: Bounds, is_fixed: boo
     moving = 0.0 if is_fixed else bounds.sweep
     turn, seam = bounds.pose.heading + bounds.turn * moving, start if bounds.sweep else None
     shift = bounds.pose.position + bounds.speed * moving + math.hypot(scan.mount.x, scan.mount.y) * turn
-    return Beams(x, y, shift, turn, seam, (start + telling * scan.step) % math.tau, lengths[telling])
+    directions = start + telling * scan.step
+    if isinstance(scan, Sweep) and not is_fixed:
+        directions, shift, turn = directions + np.take(scan.turns, telling), shift + scan.shift, turn + scan.swing
+    if isinstance(scan, Sweep) and scan.slip:
+        seam = start + scan.turns[0] * (not is_fixed)
+    return Beams(x, y, shift, turn, seam, directions % math.tau, lengths[telling])
 
 
 def swept(beams: Beams, time: float, bounds: Bounds) -> Clearing | None:

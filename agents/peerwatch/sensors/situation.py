@@ -41,8 +41,14 @@ def _situation(target: Whereabouts) -> Situation:
     site, fix, terms = target.site, target.fix, target.site.of(target.robot)
     assert terms.rules is not None
     floor, size = site.floor, (terms.rules.parameters.length, terms.rules.parameters.width)
-    places = _places(site.road, fix) if site.road else []
-    road = site.road
+    if (duty := target.duty) and (duty.excuse or (site.needs_witnesses and not duty.is_on_sites_map)):
+        return Situation((), (), math.inf)
+    speed: Any = fix.slowest if fix.slowest == fix.fastest else Interval(fix.slowest, fix.fastest)
+    if duty and not site.needs_witnesses:  # no two robots are compared, so it is judged as of its last position
+        limit, kinds = math.inf if duty.limit is None else duty.limit, frozenset(duty.areas)
+        me = Vehicle(speed, *size, 0, limit or math.inf, areas=kinds, held=duty.held, past_base=duty.past_base)
+        return Situation([me._replace(off_corridor=duty.off_corridor)], (), limit)
+    road, places = site.road, _places(site.road, fix) if site.road else []
     lanes = (
         {(at.section.rank, at.section.limit(), road.may_keep_right(at)) for at in places}
         if road
@@ -50,7 +56,6 @@ def _situation(target: Whereabouts) -> Situation:
     )
     free = min((road.free_road(place, fix.fastest) for place in places if road), default=math.inf)
     sure, doubtful = floor.areas_at(fix.x, fix.y, fix.error)
-    speed: Any = fix.slowest if fix.slowest == fix.fastest else Interval(fix.slowest, fix.fastest)
     choices = {
         (frozenset(area.kind for area in areas), min([floor.limit, *(area.limit for area in areas)]))
         for count in range(len(doubtful) + 1 if len(doubtful) <= _MOST_DOUBTFUL else 0)

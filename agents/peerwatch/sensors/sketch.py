@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from peerwatch.geometry.figures import sketch
+from peerwatch.messages.duty import Dispatched
 from peerwatch.messages.models import Actual, Sensed
 from peerwatch.messages.observation import Observation
 from peerwatch.model.state import State
@@ -30,6 +31,8 @@ def sensed(observation: Observation, period: int) -> Sensed:
             (each.x, each.y, each.heading or 0.0, each.length or 0.0, each.width or 0.0)
             for each in observation.detections or ()
         ),
+        base=observation.base if isinstance(observation, Dispatched) else (),
+        horizon=observation.horizon if isinstance(observation, Dispatched) else (),
     )
 
 
@@ -50,7 +53,7 @@ def actual(place: Whereabouts, neighbours: tuple[str, ...]) -> Actual:
     return Actual(
         id=place.robot,
         state=state,
-        mode=None,
+        mode=place.duty and (place.duty.excuse or place.duty.doubt or place.duty.map[:30] or None),
         length=size[0],
         width=size[1],
         regions=tuple(regions),

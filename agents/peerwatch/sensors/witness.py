@@ -112,7 +112,7 @@ class Witness(Surroundings):
 
     def _unswept(self, room: Room, clearing: Clearing) -> BaseGeometry:
         """What is left at the moment of the scan, and only then grown to the tick."""
-        drift, blur = self._drift(clearing.time), clearing.shift
+        drift, blur = self._drift(clearing.time) + self._site.speed * clearing.slip, clearing.shift
         left = shapely.difference(room.before(drift + blur + PAD, blur), clearing.shape)
         listed = [
             each
@@ -123,7 +123,8 @@ class Witness(Surroundings):
         if listed:
             places = at_least(shapely.MultiPoint([(each.x, each.y) for each in listed]), self._error + PAD)
             left = shapely.union(polygonal(left), places)
-        left = shapely.difference(polygonal(left), room.taken(room.target.at(clearing.time, self._clock), blur))
+        target = room.target.at(clearing.time, self._clock + clearing.slip)
+        left = shapely.difference(polygonal(left), room.taken(target, blur))
         return at_least(shapely.simplify(polygonal(left), _SMOOTHING), drift + blur + _SMOOTHING)
 
 

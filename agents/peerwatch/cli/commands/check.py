@@ -72,12 +72,10 @@ def _check_site(file: str, source: str | None) -> None:
 
     from peerwatch.cli.narration import counted
     from peerwatch.cli.options import site_from
-    from peerwatch.cli.site.runs import NOTHING_USABLE, notice
+    from peerwatch.cli.site.runs import dispatcher_for, notice
+    from peerwatch.cli.site.sources import is_broker, open_source
     from peerwatch.errors import InputError
-    from peerwatch.monitoring.dispatcher import Dispatcher
     from peerwatch.monitoring.fit import Fit
-    from peerwatch.readers.json_lines import open_lines
-    from peerwatch.readers.site_file import observations_in
     from peerwatch.textfiles import printable
 
     site = site_from(file)
@@ -85,7 +83,7 @@ def _check_site(file: str, source: str | None) -> None:
         f"rules: {site.vocabulary.protocol}", *(site.common.rules.rehearse() if site.common.rules else ()), sep="\n  "
     )
     parts = [
-        counted(len(site.table.map.walls), "wall"),
+        counted(len(site.floor.walls if site.table.map.file else site.table.map.walls), "wall"),
         counted(len(site.floor.areas), "area"),
         counted(len(site.posts), "post"),
     ]
@@ -95,15 +93,17 @@ def _check_site(file: str, source: str | None) -> None:
     )
     if source is None:
         return
-    fit, dispatcher = Fit(site), Dispatcher(site, notice, dropped := Counter[str]())
-    with open_lines(observations_in(source)) as lines:
-        for line in lines:
+    if is_broker(source):
+        raise InputError("check takes a recording, and not a broker; make one with mosquitto_sub -t '#' -F %J")
+    with open_source(site, source) as opened:
+        fit, dispatcher = Fit(site), dispatcher_for(site, opened, notice, dropped := Counter[str]())
+        for line in opened.lines:
             for event in dispatcher.feed(line.text, line.place):
                 fit.take(event)
     for event in dispatcher.finish():
         fit.take(event)
     if not dispatcher.taken:
-        raise InputError(NOTHING_USABLE)
+        raise InputError(opened.nothing_usable)
     left = "".join(f"; left out: {count:,} {cause}" for cause, count in dropped.items())
     print(
         printable(

@@ -58,7 +58,12 @@ class Narrator:
             "faults": [f"{each.id}: {each.cause}, first at {seconds(each.time)} s" for each in report.faults],
             "disputes": [f"{count} about {robot}" for robot, count in Counter(d.id for d in report.disputes).items()],
             "liars": [each.id for each in report.liars],
-            "judged": _judged(report.judged),
+            "judged": _judged(report.judged, site.needs_witnesses),
+            "excused": [
+                f"{name}: {', '.join(f'{time:g} s {cause}' for cause, time in causes.items())}"
+                for name, causes in sorted(report.excused.items(), key=lambda item: -sum(item[1].values()))
+                if causes
+            ],
             "left out": [", ".join(f"{count:,} {cause}" for cause, count in report.dropped.items())]
             * bool(report.dropped),
             "unheard": [
@@ -73,10 +78,11 @@ class Narrator:
                 say(row(label, items))
 
 
-def _judged(shares: dict[str, Judged]) -> list[str]:
+def _judged(shares: dict[str, Judged], by_witnesses: bool) -> list[str]:
     poor = sorted((each.share, name) for name, each in shares.items() if each.share < _WELL_JUDGED)
     lines = [
-        f"{name} at {share:.0%} of its ticks, by witnesses ({listed(shares[name].causes)})" for share, name in poor
+        f"{name} at {share:.0%} of its ticks{', by witnesses' * by_witnesses} ({listed(shares[name].causes)})"
+        for share, name in poor
     ]
     if rest := [each.share for each in shares.values() if each.share >= _WELL_JUDGED]:
         lines.append(

@@ -2,20 +2,21 @@
 
 import asyncio
 import sys
-import threading
 import time
+from collections import Counter
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from queue import Empty, Queue
 
 from peerwatch.brokers.access import Access
 from peerwatch.cli.display import say
 from peerwatch.cli.site.narrator import Narrator
-from peerwatch.errors import InputError
+from peerwatch.cli.site.sources import Source, arriving
+from peerwatch.errors import InputError, PeerwatchError
 from peerwatch.fleet import discovery, event_loop
 from peerwatch.monitoring.dispatcher import Dispatcher, Event, Step
 from peerwatch.monitoring.peers import LocalPeers, noticing
+from peerwatch.monitoring.vda_dispatcher import VdaDispatcher
 from peerwatch.mqtt.heartbeat import Bell
 from peerwatch.peer.site_clerk import SiteClerk
 from peerwatch.readers.json_lines import Line
@@ -28,9 +29,6 @@ from peerwatch.sidecar.processes import Processes
 from peerwatch.sidecar.sidecar import Running
 from peerwatch.textfiles import printable
 
-NOTHING_USABLE = "there is no usable observation; each line must be one JSON object with robot, time and pose"
-_READ_AHEAD = 100  # lines
-_LOOK_EVERY = 0.01  # seconds
 _LONGEST_PAUSE = 5.0
 
 
@@ -39,61 +37,47 @@ def notice(words: str) -> None:
         print(printable(f"notice: {words}"), file=sys.stderr)
 
 
-async def _arriving(lines: Iterator[Line]) -> AsyncIterator[Line | None]:
-    """None whenever there has been nothing for a moment. A thread reads, since a pipe may keep it waiting."""
-    queue: Queue[Line | Exception] = Queue(_READ_AHEAD)
+def dispatcher_for(
+    site: Site, source: Source, notice: Callable[[str], object], dropped: Counter[str]
+) -> Dispatcher | VdaDispatcher:
+    return (VdaDispatcher if source.is_vda else Dispatcher)(site, notice, dropped)
 
-    def read() -> None:
+
+class _Feed:
+    """A source's events, as they come."""
+
+    def __init__(self, source: Source, clerk: SiteClerk, realtime: bool) -> None:
+        self._source, self._site, self._realtime = source, clerk.site, realtime and not source.address
+        self.dispatcher = dispatcher_for(clerk.site, source, noticing(clerk, notice), clerk.dropped)
+        clerk.records = self.dispatcher if isinstance(self.dispatcher, VdaDispatcher) else None
+
+    async def events(self, connected: Callable[[], None] = lambda: None) -> AsyncIterator[list[Event]]:
+        """A source that breaks off is judged as far as it goes, and only then is its error raised."""
+        dispatcher, failure, is_live, due, last = self.dispatcher, None, False, time.monotonic(), None
         try:
-            for line in lines:
-                queue.put(line)
-            queue.put(StopIteration())
-        except Exception as error:
-            queue.put(error)
-
-    threading.Thread(target=read, name="reader", daemon=True).start()
-    while True:
-        try:
-            item = queue.get_nowait()
-        except Empty:
-            await asyncio.sleep(_LOOK_EVERY)
-            yield None
-            continue
-        if isinstance(item, StopIteration):
-            return
-        if isinstance(item, Exception):
-            raise item
-        yield item
-
-
-async def _events(lines: Iterator[Line], clerk: SiteClerk, realtime: bool) -> AsyncIterator[list[Event]]:
-    """A source that breaks off is judged as far as it goes, and only then is its error raised."""
-    site, dispatcher = clerk.site, Dispatcher(clerk.site, noticing(clerk, notice), clerk.dropped)
-    failure, is_live, due, last = None, False, time.monotonic(), None
-    try:
-        async for line in _arriving(lines):
-            if line:
-                events = dispatcher.feed(line.text, line.place)
-                is_live = abs(time.time() - dispatcher.latest) < LATENESS
-            else:
-                events = dispatcher.advance(time.time()) if is_live else []
-            for step in (each for each in events if isinstance(each, Step)):
-                pause = min((step.period - (last or step.period)) * site.period, _LONGEST_PAUSE) * realtime
-                due, last = max(due + pause, time.monotonic() - 1), step.period
-                await asyncio.sleep(max(due - time.monotonic(), 0))
-            yield events
-    except InputError as error:
-        failure = error
-    yield dispatcher.finish()
-    if failure:
-        raise failure
-    if not dispatcher.taken:
-        raise InputError(NOTHING_USABLE)
+            async for arrival in self._source.arrivals(connected):
+                if arrival:
+                    events = dispatcher.feed(arrival[1], arrival[0])
+                    is_live = bool(self._source.address) or abs(time.time() - dispatcher.latest) < LATENESS
+                else:
+                    events = dispatcher.advance(time.time()) if is_live else []
+                for step in (each for each in events if isinstance(each, Step)):
+                    pause = min((step.period - (last or step.period)) * self._site.period, _LONGEST_PAUSE)
+                    due, last = max(due + pause * self._realtime, time.monotonic() - 1), step.period
+                    await asyncio.sleep(max(due - time.monotonic(), 0))
+                yield events
+        except PeerwatchError as error:
+            failure = error
+        yield dispatcher.finish()
+        if failure:
+            raise failure
+        if not dispatcher.taken:
+            raise InputError(self._source.nothing_usable)
 
 
 async def in_process(
     site: Site,
-    lines: Iterator[Line],
+    source: Source,
     out: Path | None,
     overwrite: bool,
     realtime: bool,
@@ -101,22 +85,27 @@ async def in_process(
     begun: Callable[[str], None],
 ) -> bool:
     with open_clerk(site, out, overwrite, "local", narrator) as clerk:
-        begun(f"{site.name}: a peer for each robot, in this process")
-        peers = LocalPeers(clerk, out is not None)
+        peers, feed, address = LocalPeers(clerk, out is not None), _Feed(source, clerk, realtime), source.address
+        listening = f"{site.name}: listening to {source.topic} at {address and address.url}; Ctrl-C stops it"
+        if address is None:
+            begun(f"{site.name}: a peer for each {site.vocabulary.noun}, in this process")
         try:
-            async for events in _events(lines, clerk, realtime):
+            async for events in feed.events(lambda: begun(listening)):
                 peers.take(events)
+        except asyncio.CancelledError:
+            peers.take(feed.dispatcher.finish() if address else ())
+            raise
         finally:
             clerk.finish()
     return True
 
 
-async def over_mqtt(processes: Processes, lines: Iterator[Line], realtime: bool, begun: Callable[[str], None]) -> bool:
+async def over_mqtt(processes: Processes, source: Source, realtime: bool, begun: Callable[[str], None]) -> bool:
     async with processes:
         begun(f"{processes.clerk.site.name}: a peer for each robot, one process each; {processes.access}")
         with discovery.announced(processes.access, processes.clerk.site):
             try:
-                async for events in _events(lines, processes.clerk, realtime):
+                async for events in _Feed(source, processes.clerk, realtime).events():
                     await processes.take(events)
             except InputError:
                 await processes.settle()
@@ -132,12 +121,12 @@ async def peer(site: Site, robot: str, access: Access, lines: Iterator[Line] | N
         say(printable(f"{site.name}: the peer of {robot} has joined {access}"))
         stop, count = asyncio.Event(), 0
         with event_loop.on_signals(stop.set):
-            async for line in _arriving(lines or iter(())):
+            async for line in arriving(lines or iter(())):
                 if stop.is_set():
                     return
                 if line:
                     count += 1
-                    loop.feed(line.text, line.place)
+                    loop.feed(line[1], line[0])
                 await running.caught_up()
             while is_optional and not count and not stop.is_set():
                 await running.caught_up()

@@ -39,7 +39,7 @@ export function drawScene(pen, camera, { settings, frame, robots, round, fading,
   if (frame.visibility) drawVisibility(pen, camera, frame.visibility, step?.lent ?? [], robots.get(frame.visibility.monitor));
   markGround();
   drawFloor(pen, camera, settings.ground);
-  if (frame.readings) drawReadings(pen, camera, frame.readings);
+  if (frame.readings) drawReadings(pen, camera, frame.readings, frame.target);
   for (const rings of frame.regions) marks.region(pen, camera.path(rings, target.shift));
   const isRoad = settings.ground.lanes || settings.ground.road.length;
   drawLinks(pen, camera, frame, robots, witnesses, isRoad ? 0.2 : 0);

@@ -1,0 +1,72 @@
+"""How much of one core a listener takes for 200 VDA 5050 vehicles that each send their place ten times a second.
+
+With `promise [SECONDS] [FIRST_SEED]` it looks for wrong convictions in more lawful runs than the tests do.
+"""
+
+import asyncio
+import sys
+import tempfile
+import time
+from itertools import count
+from pathlib import Path
+
+import psutil
+
+from tests.integration.brokers import open_mosquitto
+from tests.vda5050.fleets import Agv, entries_of, listened, publish
+from tests.vda5050.test_excuses import lawful
+
+VEHICLES = 200
+
+
+def fleet():
+    """Each drives round a block under a corridor and limits. One in fifty speeds."""
+    for number in range(VEHICLES):
+        x, y = 12 * (number % 20), 12 * (number // 20)
+        points = [(x, y), (x + 10, y), (x + 10, y + 10), (x, y + 10), (x, y)]
+        agv = Agv(f"v{number}", at=points[0], noise=0.02, seed=number)
+        agv.order(
+            points, limits=[1.0 if number % 50 else 0.6] * 4, corridor={"leftWidth": 1, "rightWidth": 1}, length=10
+        )
+        yield agv.go(*points)
+
+
+async def live(address, folder):
+    entries, url = entries_of(*fleet()), address.url
+    command = "-m", "peerwatch", "monitor", "vda5050", url, "--out", folder / "out"
+    child = await asyncio.create_subprocess_exec(sys.executable, *command, stdout=asyncio.subprocess.PIPE)
+    await child.stdout.readline()
+    process, began = psutil.Process(child.pid), time.monotonic()
+    before = sum(process.cpu_times()[:2])
+    await publish(address, entries)
+    share = (sum(process.cpu_times()[:2]) - before) / (time.monotonic() - began)
+    child.terminate()
+    said = (await child.communicate())[0].decode()
+    print(f"{VEHICLES} vehicles at 10 Hz, live with results written: {share:.2f} of one core (target: under 1)")
+    print(f"speeders convicted: {said.count('speed-limit: acme.')} of {VEHICLES // 50}")
+
+
+def promise(seconds=60, first_seed=1000):
+    ticks, failures, until = 0, 0, time.monotonic() + float(seconds)
+    for runs, seed in enumerate(count(int(first_seed)), 1):
+        report = listened(lawful(seed), straight_edges=True)
+        ticks += sum(round(each.share * each.ticks) for each in report.judged.values())
+        for violation in report.violations[:1]:
+            failures += 1
+            print(f"seed {seed}: {violation.reason}", flush=True)
+        if time.monotonic() > until:
+            print(f"{runs:,} runs, {ticks:,} ticks judged, {failures} runs with a conviction")
+            return bool(failures)
+    return False
+
+
+def main(kind="live", *more):
+    if kind == "promise":
+        return promise(*more)
+    with tempfile.TemporaryDirectory() as folder, open_mosquitto(Path(folder)) as broker:
+        asyncio.run(live(broker.address, Path(folder)))
+    return False
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

@@ -115,6 +115,15 @@ def test_a_jump_is_a_fault_and_no_distance_covered():
     assert [(each.id, each.cause) for each in report.faults] == [("t", "jump")]
 
 
+def test_two_robots_under_one_id_with_stamps_in_whole_seconds_cover_no_distance():
+    poses = [
+        {"x": 2.0 * (step % 3 == 0) * (step // 7 % 2) + 0.5 * (step % 2), "y": 0, "heading": 0} for step in range(84)
+    ]
+    stream = [{"robot": "t", "time": 1000 + step // 7, "pose": pose} for step, pose in enumerate(poses)]
+    report = judged(site_of(limit=0.2), stream)
+    assert (broken(report), [each.cause for each in report.faults]) == (set(), ["jump"])
+
+
 def test_a_faulty_robots_pose_still_counts_against_it_and_is_marked():
     report = run([driving(2.4, astray=lambda time: (5.0 * (time // 2), 0))], 6)
     assert broken(report) == {("speed-limit", "t")}

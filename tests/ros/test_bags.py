@@ -156,7 +156,7 @@ def test_a_process_for_each_robot_takes_one_file_of_a_bag(tmp_path):
 
 
 def test_the_outside_bag_shows_a_fault_and_proves_no_speeding():
-    site = site_of(ros={"pose": "/location"}, limit=0.5)
+    site = site_of(ros={"pose": "/location"}, limit=0.2)
     observations, _ = read(shared("data/ros/rosbag_demo.bag"), site)
     report = judged(site, observations)
     assert len(observations) == 5273

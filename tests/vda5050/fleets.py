@@ -20,7 +20,7 @@ def stamp(seconds):
 
 
 class Agv:
-    """It has a clock of its own. It sends its place ten times a second, and its state on events and `every` so often."""
+    """On a clock of its own it sends its place at 10 Hz, and its state on events and `every` so often."""
 
     def __init__(self, serial="a", version="2.0.0", at=(0, 0), map="hall", every=1.0, noise=0.0, seed=0):
         self.serial, self.version, self.place, self.map, self.every, self.noise = serial, version, at, map, every, noise

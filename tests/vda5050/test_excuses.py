@@ -61,6 +61,13 @@ def test_a_reset_of_its_position_is_no_distance(leap, is_sparse):
     assert "position reset" in report.excused["acme.a"] or leap < 40
 
 
+@pytest.mark.parametrize("leap", [0.6, 1.0, 3.0])
+def test_a_small_reset_at_the_bases_end_is_not_driving_on(leap):
+    agv = Agv().order(released=1).go((10, 0)).wait(5)
+    agv.place = 10 + leap, 0
+    assert rules_broken(agv.wait(5)) == set()
+
+
 def test_an_ordered_reset_may_put_it_past_its_base_and_in_a_blocked_zone():
     agv = Agv(every=3).order(released=1).go((10, 0)).wait(1)
     agv.send("instantActions", instantActions=[{"actionId": "i", "actionType": "initPosition"}]).place = 14, 0

@@ -49,6 +49,7 @@ class SitePeer:
         self._claims: dict[str, dict[int, tuple[Whereabouts, bytes]]] = {}
         self._links: dict[str, deque[Link]] = {}
         self._since: int | None = None
+        self._place: Whereabouts | None = None
         self._absent: set[str] = set()  # the neighbours that take no part in this tick
         self._testified = -1
         self._certified: set[tuple[str, int]] = set()
@@ -62,12 +63,13 @@ class SitePeer:
         causes = Counter[str]()
         for cause, count in left_out.items():
             causes[re.sub("[^a-z]", " ", cause)[:30]] += count
+        self._place = sign(self.site, percept.statement, self._key)
         claim = Claim(
             robot=self.robot,
             period=period,
             key=bytes(self._key.verify_key),
             since=max(self._since - self.site.lag, 0),
-            stated=sign(percept.statement, self._key),
+            stated=self._place.sources[0],
             faults=percept.faults,
             dropped=dict(causes.most_common(20)),
         )

@@ -10,6 +10,7 @@ from peerwatch.detection.timers import Change, Question
 from peerwatch.geometry.interval import Interval, outcomes
 from peerwatch.maps.road import lane_change
 from peerwatch.model.rule_set import Clause, RuleSet
+from peerwatch.model.rules import Vehicle
 from peerwatch.scenario.site import Site
 from peerwatch.sensors.poses import Whereabouts, everybody
 from peerwatch.sensors.situation import situation
@@ -18,7 +19,7 @@ History = tuple[Whereabouts, ...]
 """One target's, oldest first. Ticks may be missing."""
 Span = tuple[Whereabouts, Interval, Interval, float]
 """An earlier tick, with the distance and the time from there to now, and the highest limit on the way."""
-_NEXT_SPAN = 1.25  # times as long as the last that was tried
+_NEXT_SPAN = 1.3  # times as long as the last that was tried
 
 
 def ticks_needed(site: Site, clause: Clause) -> int:
@@ -79,11 +80,15 @@ def _lane_changes(history: History) -> set[int]:
 
 
 def _change(history: History, rules: RuleSet, clause: Clause) -> Change | None:
-    now = history[-1]
+    """Most changes are false even of one thing that the target may be, which is quick to tell."""
+    now, later = history[-1], situation(history[-1]).example
+    assert later is not None
     spans = _measured_spans if now.duty and not now.site.needs_witnesses else _spans
     for then, moved, elapsed, limit in spans(history, clause.within):
-        if elapsed.low > clause.lasting and _surely(rules, clause, then, now, moved, elapsed.high, limit):
-            return Change(now.site.time(then.period), now.period - then.period + 1)
+        if elapsed.low > clause.lasting and (earlier := situation(then).example):
+            after = Vehicle._make((*later[:7], moved.low, elapsed.high, limit * elapsed.high, *later[10:]))
+            if rules.changes(clause, earlier, after) and _surely(rules, clause, then, now, moved, elapsed.high, limit):
+                return Change(now.site.time(then.period), now.period - then.period + 1)
     return None
 
 
@@ -151,7 +156,11 @@ def _measured_spans(history: History, longest: float) -> Iterator[Span]:
             return
         if (first := then.duty) is None or first.leg != last.leg:
             return
-        start, taken, limit = then.anchors[0], last.measured - first.measured, max(limit, situation(later).limit)
+        start, taken, limit = (
+            then.anchors[0],
+            last.measured - first.measured,
+            max(limit, math.inf if duty.limit is None else duty.limit),
+        )
         step = math.dist(start[1:3], later.anchors[0][1:3]), duty.measured - first.measured
         fastest = step if step[0] * fastest[1] > fastest[0] * step[1] else fastest
         later, duty, path = then, first, path + step[0]

@@ -88,7 +88,9 @@ class Intake:
             self._check(earlier, last)
         later = self._coming[: bisect_right(self._coming, time + 2 * LATENESS, key=_TIME)]
         leaps = [leap(*pair, self._bounds) for pair in pairwise([last, *later])]
-        jumped = "jump" in (leaps[0] if leaps else ()) or (earlier is not None and self._jumped_at > earlier.time)
+        # Where it states several places for one moment, the steps on both sides may be jumps too.
+        jumped = any("jump" in found and each.time == later[0].time for found, each in zip(leaps, later, strict=True))
+        jumped |= self._jumped_at >= last.time or (earlier is not None and self._jumped_at > earlier.time)
         nearest = {kind: self._nearest(kind, time, later) for kind in ("scan", "sees", "detections")}
         clearings = [each for scans in self._by_scanner(time, later) for each in self._swept(time, scans)]
         clearings += [each for seen in nearest["sees"][:1] if (each := in_view(seen, site.floor, self._bounds))]

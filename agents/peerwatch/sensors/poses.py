@@ -106,7 +106,7 @@ class Whereabouts:
     def fix(self) -> Fix:
         return self.at(self.site.time(self.period))
 
-    @property
+    @cached_property
     def duty(self) -> Duty | None:
         return self.statement.duty if self.statement else None
 
@@ -135,22 +135,31 @@ class Whereabouts:
 _read: WeakValueDictionary[tuple[int, bytes, bytes | None, bytes], Whereabouts] = WeakValueDictionary()
 
 
-def sign(statement: PoseStatement, key: SigningKey) -> Signed:
+def sign(site: Site, statement: PoseStatement, key: SigningKey) -> Whereabouts:
+    """While it is held, nobody in this process need check the signature."""
     body = pack(statement)
-    return Signed(body=body, signature=key.sign(_CONTEXT + body).signature)
+    return _known(
+        site, statement, Signed(body=body, signature=key.sign(_CONTEXT + body).signature), bytes(key.verify_key)
+    )
 
 
 def stated(site: Site, signed: Signed, key: bytes) -> Whereabouts:
     """Raises BadMessage."""
-    if (found := _read.get(name := (id(site), signed.body, signed.signature, key))) is None:
+    if (found := _read.get((id(site), signed.body, signed.signature, key))) is None:
         statement = unpack(PoseStatement, signed.body)
         if not is_signed(signed, _CONTEXT, key):
             raise BadMessage("forged")
         if statement.run != site.run:
             raise BadMessage("another site")
-        bounds = site.of(statement.robot).bounds
-        anchors = tuple(fix_of(sample, bounds.pose, bounds.clock, bounds) for sample in statement.samples)
-        found = _read[name] = Whereabouts(site, statement.robot, statement.period, anchors, (signed,), statement)
+        found = _known(site, statement, signed, key)
+    return found
+
+
+def _known(site: Site, statement: PoseStatement, signed: Signed, key: bytes) -> Whereabouts:
+    bounds = site.of(statement.robot).bounds
+    anchors = tuple(fix_of(sample, bounds.pose, bounds.clock, bounds) for sample in statement.samples)
+    found = Whereabouts(site, statement.robot, statement.period, anchors, (signed,), statement)
+    _read[id(site), signed.body, signed.signature, key] = found
     return found
 
 

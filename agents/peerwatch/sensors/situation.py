@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from peerwatch.geometry.interval import Interval
+from peerwatch.geometry.interval import Interval, span
 from peerwatch.maps.lanes import EDGE
 from peerwatch.maps.road import ASKEW, Place, Road
 from peerwatch.model.rules import Vehicle
@@ -19,13 +21,19 @@ _MOST_DOUBTFUL = 6  # areas on whose rims a target is
 _LANE_ERROR = 1.5  # metres; with more, a whole lane could lie between the points that are tried
 
 
-class Situation(NamedTuple):
+@dataclass(frozen=True)
+class Situation:
     vehicles: Sequence[Vehicle]
     """It is one of these. With none, it cannot be judged."""
     places: Sequence[Place]
     """On a road, in each lane that it may be in."""
     limit: float
     """The highest speed limit that it may have met within half a period."""
+
+    @cached_property
+    def example(self) -> Vehicle | None:
+        """With plain numbers."""
+        return self.vehicles[0]._replace(speed=span(self.vehicles[0].speed).low) if self.vehicles else None
 
 
 _known: WeakKeyDictionary[Whereabouts, Situation] = WeakKeyDictionary()

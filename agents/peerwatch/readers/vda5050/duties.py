@@ -19,6 +19,7 @@ from peerwatch.wire import assemble
 _STALE = 2.0  # seconds for which the same position may be an old one, and not a standing vehicle's
 _AT_A_NODE = 0.3  # metres past its allowed deviation within which a vehicle may count a node as passed
 _NEW_ZONES = 5.0  # seconds in which a vehicle may be unable to stop or slow for them
+_ABRUPT = 0.4  # metres
 _LEEWAY = 1.25  # of a limit; more than any margin of the rule's own
 
 
@@ -52,6 +53,8 @@ class Assessor:
         self.is_unsure = False
         self._site, self._bounds, self._atlas = site, site.of(vehicle).bounds, atlas
         self._last: Sample | None = None  # the first that had its present position
+        self._start: Sample | None = None  # of the step that it has just driven
+        self._pace = 0.0
         self._leg, self._was_excused, self._edge_limit = 0, False, math.inf
         self._anchor: tuple[int, Sample] | None = None  # its base's last node, and where it was on reaching that
         self._entered: tuple[Route | None, int] = None, 0
@@ -64,21 +67,29 @@ class Assessor:
     def assess(self, spell: Spell, samples: Sequence[Sample]) -> Iterator[Assessed]:
         for sample, edges in zip(samples, self._edges(spell, samples), strict=True):
             last, excuse = self._last, spell.excuse or "no localisation" * (not sample.is_localised)
-            if last is None or excuse or self._was_excused or self._is_reset(last, sample):
+            if last is None or excuse or self._was_excused or self.is_reset(last, sample):
                 excuse = excuse or ("" if last is None or self._was_excused else _cause(last, sample))
-                self._leg, last, self._anchor, self._blocked, self._depths = self._leg + 1, None, None, None, {}
-                self._was_in_corridor = False
+                self._leg, last, self._depths = self._leg + 1, None, {}
             self._was_excused = bool(spell.excuse or not sample.is_localised)
             is_repeat = last is not None and last[1:3] == sample[1:3] and sample.time - last.time < _STALE
             self._last = last if last and is_repeat else sample
+            if last is None or (not is_repeat and self._is_abrupt(last, sample)):
+                self._anchor, self._blocked, self._was_in_corridor, self._start = None, None, False, sample
             fields = {"measured": self._last.time, "blur": self._last.blur, "leg": self._leg, "map": sample.map}
             fields |= {"is_on_sites_map": self._atlas.is_the_sites(sample.map), "excuse": excuse}
             fields |= _UNJUDGED if excuse else self._judged(spell, sample, last, is_repeat, edges)
             yield Assessed(sample, assemble(Duty, fields), spell, edges)
 
-    def _is_reset(self, last: Sample, sample: Sample) -> bool:
+    def is_reset(self, last: Sample, sample: Sample) -> bool:
         reach = 2 * self._bounds.pose.position + self._bounds.speed * (sample.time - last.time + sample.blur + 0.1)
-        return (last.map, last.clock) != (sample.map, sample.clock) or math.dist(last[1:3], sample[1:3]) > reach
+        is_alike = (last.map, last.is_localised, last.clock) == (sample.map, sample.is_localised, sample.clock)
+        return not is_alike or math.dist(last[1:3], sample[1:3]) > reach
+
+    def _is_abrupt(self, last: Sample, sample: Sample) -> bool:
+        """A step that is much longer than the one before may be a small reset, which nobody has driven."""
+        step, taken, pace = math.dist(last[1:3], sample[1:3]), sample.time - last.time, self._pace
+        self._pace = max(step / max(taken, 0.5), pace / 2) if step else 0.0
+        return step > 2 * self._bounds.pose.position + _ABRUPT + 1.5 * pace * max(taken, 0.5 + sample.blur)
 
     def _edges(self, spell: Spell, samples: Sequence[Sample]) -> list[range]:
         """A vehicle counts a node as passed anywhere near it, and its state may say so late."""
@@ -123,9 +134,10 @@ class Assessor:
             self._was_in_corridor = beyond is not None and (was_in or beyond <= 0)
             off = max(beyond or 0.0, 0.0) * self._was_in_corridor
         if route and edges and not spell.may_go_on:
-            past = self._past_base(route, spell, sample, last)
+            past = self._past_base(route, spell, sample)
         else:
             self._anchor = None
+        self._start = sample
         zone_limit, areas, has_missed = self._in_zones(spell, sample, last, is_repeat)
         highest = max(edge_limit, self._edge_limit)
         self._edge_limit = highest if is_repeat else edge_limit
@@ -165,7 +177,7 @@ class Assessor:
         self.is_unsure |= beyond > 0 and not is_known
         return beyond if is_known else None
 
-    def _past_base(self, route: Route, spell: Spell, sample: Sample, last: Sample | None) -> float:
+    def _past_base(self, route: Route, spell: Spell, sample: Sample) -> float:
         """How far it has gone on from where it said that it had reached its base's end, or had docked there."""
         assert spell.before
         assert spell.after
@@ -173,12 +185,13 @@ class Assessor:
         end, error = route.stops[route.base_end].node, self._bounds.pose.position
         place = end.node_position
         away = math.hypot(sample.x - place.x, sample.y - place.y) - error if place else 0.0
+        if place and latest > max(first, route.base_end) and sample.heard is spell.after.heard:
+            return max(away - place.deviation, 0.0)
         if first < route.base_end:
             self._anchor = None
-            is_told = place and latest > route.base_end and sample.heard is spell.after.heard
-            return max(away - place.deviation, 0.0) if place and is_told else 0.0
+            return 0.0
         if self._anchor is None or self._anchor[0] != end.sequence_id:
-            self._anchor = end.sequence_id, last or sample
+            self._anchor = end.sequence_id, self._start or sample
         _, x, y, *_ = self._anchor[1]
         if place is None:
             return max(math.hypot(sample.x - x, sample.y - y) - 2 * error, 0.0) * (latest > route.base_end)

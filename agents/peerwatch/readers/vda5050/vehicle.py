@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from itertools import pairwise
 
 from peerwatch.messages.observation import BadObservation
 from peerwatch.readers.vda5050 import messages
@@ -49,6 +50,7 @@ class Vehicle:
         """Since when it has moved, with no state to bear that out."""
         self._atlas, self._error, self._books = atlas, site.of(name).bounds.pose.position, Bookkeeper()
         self._clock = Clock(2 * site.of(name).bounds.clock + 0.1)
+        self._period = site.period
         self._state: Stated | None = None
         self._pending: list[Sample] = []
         self._settled: Sample | None = None  # the last position that a state has borne out
@@ -115,7 +117,7 @@ class Vehicle:
             self._atlas.note(position.map_id)
             self._map = position.map_id or self._map
             place = position.x, position.y, position.theta, self._map, position.is_localised
-            self._pending.append(Sample(time, *place, blur, self._clock.settings, heard))
+            self._add(Sample(time, *place, blur, self._clock.settings, heard), isinstance(content, State))
             if self._state and (not self._settled or math.dist(place[:2], self._settled[1:3]) > self._error):
                 self.moved = min(self.moved, time)
         if isinstance(content, State):
@@ -126,6 +128,18 @@ class Vehicle:
             self._header = content.header_id if (content.header_id or 0) - 1 == self._header else None
         if position and time <= closed:
             raise BadObservation("late", "came too late to be judged")
+
+    def _add(self, sample: Sample, is_of_a_state: bool) -> None:
+        """Of a tick's positions the last is enough, with those at which something else changes."""
+        pending, period = self._pending, self._period
+        if pending and math.ceil(pending[-1].time / period) == math.ceil(sample.time / period):
+            before = pending[-2] if len(pending) > 1 else self._settled
+            if pending[-1][1:6] == sample[1:6] and pending[-1].clock == sample.clock:
+                pending += [sample] * is_of_a_state
+                return
+            if before and not any(self.assessor.is_reset(*pair) for pair in pairwise((before, pending[-1], sample))):
+                del pending[-1]
+        pending.append(sample)
 
     def _follows(self, state: State) -> bool:
         """Header ids count each topic's messages; some makers count all topics as one, or nothing."""

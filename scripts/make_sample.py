@@ -1,6 +1,7 @@
 """Writes the recording that `peerwatch audit sample` judges: 45 s of made-up traffic on a bend, and its road.
 
-Five vehicles break one rule each, and are named for it. The others drive lawfully.
+Five vehicles break one rule each, and are named for it. The others drive lawfully. No one vehicle sees all of the
+lane beside the hog, so only pooling proves that it is empty.
 """
 
 import math
@@ -25,14 +26,14 @@ CAST: dict[str, tuple[float, Course, Course, tuple[float, float]]] = {
     "hog": (200, 1, 24, CAR),
     "1": (150, 0, 24, CAR),
     "2": (285, 0, 24, LORRY),
-    "3": (240, 1, 24, VAN),
+    "3": (275, 1, 24, VAN),
     "4": (205, 2, 24, CAR),
-    "5": (160, 1, 24, CAR),
-    "speeder": (290, ramp(10, 13, 1, 0), ramp(2, 8, 25, 32), CAR),
+    "5": (150, 1, 24, CAR),
+    "speeder": (310, ramp(10, 13, 1, 0), ramp(2, 8, 25, 32), CAR),
     "tailgater": (122, 0, ramp(5, 45, 24, 24.8), CAR),
     "6": (112, 2, 24, CAR),
     "7": (45, 0, 24, CAR),
-    "braker": (100, 1, ramp(15, 16, 24, 20), CAR),
+    "braker": (90, 1, ramp(15, 16, 24, 20), CAR),
     "cutter": (57, ramp(3, 6, 1, 0), 19, CAR),
 }
 

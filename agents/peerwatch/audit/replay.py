@@ -56,8 +56,9 @@ class Replay:
         self.reported = self.shares[-1] if self.shares else self.all_seeing
         self._survey = Survey(traffic)
         self.notices = [*traffic.contents.notices]
+        advice = "the site's map has none" if traffic.is_site else "give one with --speed-limit"
         self.notices += [
-            f"{clause.name} is skipped: no speed limit is known; give one with --speed-limit"
+            f"{clause.name} is skipped: no speed limit is known; {advice}"
             for clause in rules.clauses
             if clause.rule.needs_limit and not has_limit
         ]

@@ -47,7 +47,9 @@ protocol = Rulebook(
         "rightmost": lambda me, p: me.lane == 0,
         "may_keep_right": lambda me, p: me.may_keep_right,
         "moving": lambda me, p: me.speed > p.walking_pace,
-        "free_road": lambda me, p: me.free_road > me.speed * (p.braking_reaction + me.speed / (2 * p.braking_comfort)),
+        "free_road": lambda me, p: (
+            me.free_road > p.braking_ahead + me.speed * (p.braking_reaction + me.speed / (2 * p.braking_comfort))
+        ),
         "changed_lane": lambda me, p: me.lane_change != 0,
     },
     rules={

@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 
 from peerwatch.errors import InputError
+from peerwatch.geometry.figures import MAX_COORDINATE
 from peerwatch.maps.hazards import with_crossings
 from peerwatch.maps.lanes import Lanelet, Points
 from peerwatch.readers.projection import utm
@@ -38,9 +39,11 @@ def read_map(path: Path, origin: tuple[float, float] | None = None) -> list[Lane
     """The lanelets for cars. Without an `origin`, a map near (0, 0) is measured from there, and another in UTM."""
     elements = _elements(path)
     try:
-        places = _places(path, elements["node"], origin)
+        places = _places(elements["node"], origin)
+        if stray := next((name for name, place in places.items() if not math.hypot(*place) <= MAX_COORDINATE), None):
+            raise ValueError(f"node {stray[:50]!r} is out of range")
         for_cars, others = _lanelets(elements["way"], elements["relation"], places)
-    except (LookupError, ValueError) as error:
+    except (LookupError, ValueError, OverflowError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:200]
         raise InputError(f"{path}: is not a usable Lanelet2 map: {cause}") from None
     if not for_cars:
@@ -65,10 +68,8 @@ def _elements(path: Path) -> dict[str, dict[str, _Element]]:
     return found
 
 
-def _places(
-    path: Path, nodes: dict[str, _Element], origin: tuple[float, float] | None
-) -> dict[str, tuple[float, float]]:
-    if origin is None and all("local_x" in node.tags or "x" in node.fields for node in nodes.values()):
+def _places(nodes: dict[str, _Element], origin: tuple[float, float] | None) -> dict[str, tuple[float, float]]:
+    if not nodes or (origin is None and all("local_x" in node.tags or "x" in node.fields for node in nodes.values())):
         given = {
             name: node.fields | {key[-1]: text for key, text in node.tags.items() if key.startswith("local_")}
             for name, node in nodes.items()
@@ -77,7 +78,7 @@ def _places(
     degrees = {name: (float(node.fields["lon"]), float(node.fields["lat"])) for name, node in nodes.items()}
     longitude, latitude = next(iter(degrees.values()))
     origin = origin or ((0.0, 0.0) if math.hypot(longitude, latitude) < 1 else None)
-    place = utm(path, origin or (latitude, longitude), origin is not None)
+    place = utm(origin or (latitude, longitude), origin is not None)
     return {name: place(*each) for name, each in degrees.items()}
 
 

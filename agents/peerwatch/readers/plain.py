@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from peerwatch.errors import InputError, pick, suggest
-from peerwatch.readers.samples import Contents, Rounding, Sample, kind_of
+from peerwatch.readers.samples import CYCLIST, Contents, Rounding, Sample, kind_of
 from peerwatch.readers.table import Table
 
 NAMES = {
@@ -73,7 +73,8 @@ class Columns:
         for role in ("vx", "vy") if "speed" in found or not found.keys() >= {"vx", "vy"} else ():
             found.pop(role, None)
         contents = Contents((), "complete" if table.header == TRACE else "tracked")
-        contents.samples, contents.open_units = self._samples(table, found, contents), UNITS.keys() - self._units.keys()
+        contents.samples = self._samples(table, found, contents)
+        contents.open_units = UNITS.keys() - self._units.keys() - ({"time"} if self._frame_rate else set())
         return contents
 
     def _samples(self, table: Table, found: dict[str, int], contents: Contents) -> Iterator[Sample]:
@@ -83,6 +84,8 @@ class Columns:
         scales = {role: UNITS[_QUANTITIES.get(role, role)][unit] for role, unit in units.items()}
         scales["time"] = 1 / self._frame_rate if self._frame_rate else scales["time"]
         clock, rounding, timeless, kinds = found.pop("time"), contents.rounding, 0, lru_cache(256)(kind_of)
+        # inD, rounD and exiD keep their classes in another file, and give people and two-wheelers no size.
+        sizeless = CYCLIST if "tracklifetime" in map(bare, table.header) else ""
         for cells in table.rows(used):
             values: dict[str, Any] = {}
             for role, column in found.items():
@@ -100,11 +103,10 @@ class Columns:
                 values["heading"] += math.pi / 2
             if None not in (velocity := (values.pop("vx", None), values.pop("vy", None))):
                 values["speed"] = math.hypot(*velocity)
+            values["kind"] = sizeless * (values.get("length") == 0) if kind is None else kinds(cells[kind][:100])
             values |= {size: None for size in ("length", "width") if values.get(size) == 0}
             vehicle = " ".join(unicodedata.normalize("NFC", cells[name]).split())
-            yield Sample(
-                time, vehicle, line=table.line, kind="" if kind is None else kinds(cells[kind][:100]), **values
-            )
+            yield Sample(time, vehicle, line=table.line, **values)
         if timeless:
             contents.notices.append(f"{timeless:,} of its rows have no time, and are left out")
 

@@ -10,9 +10,10 @@ from peerwatch.maps.lanes import Lanelet
 
 PERSON, CYCLIST, OBSTACLE = "person", "cyclist", "obstacle"
 _KINDS = {
-    OBSTACLE: r"parked|static|construct|road ?works?|obstacle|barrier|cone|boundary|pillar|building|median|^trailer$",
+    OBSTACLE: r"parked|static|construct|road ?works?|obstacle|barrier|cone|boundary|pillar|building|median"
+    r"|^(trailer|tram|train)$",
     CYCLIST: r"bicycl|(?<!motor)(?<!motor )(cycl|bike)|scooter",
-    PERSON: r"pedestrian|person|people|walker|^ped$|wheelchair|animal",
+    PERSON: r"pedestrian|person|people|human|walker|^ped$|wheelchair|animal",
 }
 SIZES = {PERSON: (0.5, 0.5), CYCLIST: (1.8, 0.6)}
 

@@ -216,6 +216,8 @@ class Tracks:
         contents, first = self._contents, samples[0]
         noise = self._bounds(self._scatter.get(first.id, self._usual))
         repeated = repeats(track, contents.rounding.step("position"))
+        if contents.is_simulated:  # it may leap from a standstill, into another lane or out of a jam
+            repeated &= track.speed != 0
         lost, index = np.cumsum(np.diff(track.time, prepend=first.time) * repeated), np.flatnonzero(~repeated)
         wrong = impossible(track.only(~repeated), noise, contents.is_simulated)
         piece, index = np.cumsum(wrong.astype(np.intp))[~wrong], index[~wrong]

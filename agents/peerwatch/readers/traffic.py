@@ -1,5 +1,6 @@
 """Opening a recording: telling its format by its content, and putting its vehicles on their road."""
 
+import cmath
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
@@ -66,6 +67,7 @@ class Traffic(NamedTuple):
     contents: Contents
     area: BaseGeometry | None
     """All that was recorded, if that is known to be less than the map."""
+    is_site: bool
 
 
 @contextmanager
@@ -103,7 +105,7 @@ def open_traffic(path: Path, hints: Hints) -> Iterator[Traffic]:
             notices.append("only the area of --recorded was recorded, so the rest is hidden")
         elif network and not network.edges and not hints.complete:  # a Lanelet2 map goes on past the camera's view
             area = shapely.MultiPoint([each[2:4] for each in tracks.some(20_000)]).convex_hull.buffer(2.0)
-        yield Traffic(name, tracks, road, floor, contents, area)
+        yield Traffic(name, tracks, road, floor, contents, area, hints.site is not None)
 
 
 def _road(path: Path, hints: Hints, lanelets: list[Lanelet] | None, tracks: Tracks, notices: list[str]) -> Road | None:
@@ -169,7 +171,7 @@ def _from_sumo(
         raise InputError(f"{path}: is SUMO's output, which does not hold its road; give the .net.xml file with --net")
     routes = Routes([*hints.additional, *hints.routes])
     network = read_net(hints.net, routes, True, hints.origin) if hints.net else None
-    contents = fcd.Reader(path, options, network, routes, hints.size).read(rows)
+    contents = fcd.Reader(path, options, network, routes, hints.size, hints.complete).read(rows)
     if (files := (options or {}).get("additional-files")) and not hints.additional:
         contents.notices.append(
             f"it was made with {files[:100]}; if that has speed signs or stops, give it with --additional"
@@ -186,12 +188,18 @@ def _refuse(path: Path, kind: str, hints: Hints, *fields: str) -> None:
 def _misfits(path: Path, tracks: Tracks, road: Road, hints: Hints, contents: Contents) -> list[str]:
     """On the wrong road, an audit would find nothing and look like a clean bill."""
     samples = [sample for sample in tracks.some(2000) if is_vehicle(sample.kind)]
-    located = road.locate(road.local(np.array([(sample.x, sample.y) for sample in samples]).reshape(-1, 2)))
+    points = np.array([(sample.x, sample.y) for sample in samples]).reshape(-1, 2)
+    if contents.is_simulated:  # it keeps a vehicle's front on the lane, while the rest cuts a corner
+        halves = [cmath.rect((each.length or hints.size[0]) / 2, each.heading or 0.0) for each in samples]
+        points += np.array([(half.real, half.imag) for half in halves]).reshape(-1, 2)
+    located = road.locate(road.local(points))
     astray = [
         sample
         for sample, places in zip(samples, located, strict=True)
         if not any(
-            sample.heading is None or abs(turn_between(place.heading + road.angle, sample.heading)) < ASKEW
+            sample.heading is None
+            or sample.lane in place.section.lane.spans
+            or abs(turn_between(place.heading + road.angle, sample.heading)) < ASKEW
             for place in places
         )
     ]
@@ -205,5 +213,6 @@ def _misfits(path: Path, tracks: Tracks, road: Road, hints: Hints, contents: Con
         raise InputError(
             f"{path}: {finding}; is {hints.net or 'the site'} the map of this recording, in the same frame?"
         )
-    advice = "the road that was given is not theirs" if hints.straight else "give its road with --net, or with --road"
+    is_given = hints.straight and hints.straight is not datasets.NGSIM_ROAD
+    advice = "the road that was given is not theirs" if is_given else "give its road with --net, or with --road"
     raise InputError(f"{path}: {finding}; {advice}")

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 
 from peerwatch.errors import InputError
@@ -16,9 +17,12 @@ from peerwatch.readers.table import Table
 
 ROOT = "fcd-export"
 _TAGS = ("vehicle", "person", "container")
+_STEP = "timestep"
 _NEEDED = ("id", "x", "y", "angle")
 _OWN = {"pos", "lane", "edge", "slope"}  # what other CSV files do not have beside those
 _SOME_ONLY = ("device.fcd.explicit", "device.fcd.probability", "fcd-output.filter-shapes", "person-fcd-output")
+_ADD = "; SUMO writes it unless --fcd-output.attributes leaves it out"
+_LATEST = 5.0  # seconds that a vehicle may wait for room to depart
 _METRES_A_DEGREE = 111_320.0
 
 Row = tuple[int, str, str, Mapping[str, str]]
@@ -54,7 +58,9 @@ def from_table(table: Table) -> Iterator[Row]:
     header = _names(table.header)
     for name in ("timestep_time", *(f"vehicle_{name}" for name in _NEEDED)) if "time" not in header else ():
         if header.count(name) != 1:
-            raise table.fault(f"looks like SUMO's output, but needs exactly one column {name}")
+            raise table.fault(
+                f"looks like SUMO's output, but needs exactly one column {name}{_ADD * (name not in header)}"
+            )
     numeric = [at for at, name in enumerate(header) if name.rpartition("_")[2] in ("time", "x", "y", "angle", "speed")]
 
     def rows() -> Iterator[tuple[int, Sequence[str]]]:
@@ -77,8 +83,10 @@ def from_parquet(path: Path) -> Iterator[Row]:
         raise InputError(f"{path}: is a Parquet file, which needs pyarrow: pip install 'peerwatch[parquet]'") from None
     try:
         with parquet.ParquetFile(path) as file:
-            if fit(names := file.schema_arrow.names) < 5:
+            if (found := fit(names := file.schema_arrow.names)) < 3:
                 raise InputError(f"{path}: is a Parquet file, but not SUMO's floating-car data; save it as CSV")
+            if found < 5:
+                raise InputError(f"{path}: looks like SUMO's output, but needs each vehicle's time, id, x, y and angle")
             batches = (
                 zip(*(column.to_pylist() for column in batch.columns), strict=True) for batch in file.iter_batches(4096)
             )
@@ -99,8 +107,10 @@ def _from_cells(header: Sequence[str], rows: Iterable[tuple[int, Sequence[str]]]
     for line, cells in rows:
         for tag, columns in groups.items():
             fields = {name: cells[at] for name, at in columns if cells[at]}
-            if "id" in fields or "x" in fields:  # or it is a step with nobody in it
+            if "id" in fields or "x" in fields:
                 yield line, cells[clock], fields.get("tag", tag), fields
+            elif tag == "vehicle" and cells[clock]:
+                yield line, cells[clock], _STEP, {}
 
 
 def options_of(path: Path) -> dict[str, str] | None:
@@ -111,7 +121,7 @@ def options_of(path: Path) -> dict[str, str] | None:
 
 
 class Reader:
-    """`size` is of a vehicle whose type is unknown."""
+    """`size` is of a vehicle whose type is unknown. `is_complete` is the user's word that nobody was left out."""
 
     def __init__(
         self,
@@ -120,11 +130,14 @@ class Reader:
         network: Network | None,
         routes: Routes,
         size: tuple[float, float],
+        is_complete: bool,
     ) -> None:
+        self._is_complete = is_complete
         self._path, self._options, self._network, self._routes = path, options, network, routes
         self._usual, self._unknown = Type(*size, ""), False
         self._place: Projection | None = None
-        self._ids: set[str] = set()
+        self._ids: dict[str, float] = {}
+        """When each was first seen."""
         self._edges: set[str] = set()
         self._times = [math.inf, -math.inf]
         self.contents = Contents((), "complete", ahead=0.5, is_simulated=True)
@@ -146,22 +159,24 @@ class Reader:
             if fields.get("vehicle") or not clock:
                 timeless += not clock
                 continue
-            time, x, y, angle = (
-                self._number(line, tag, *each) for each in (("time", clock), *((k, fields.get(k)) for k in _NEEDED[1:]))
-            )
+            time = self._number(line, tag, "time", clock)
+            self._times = [min(self._times[0], time), max(self._times[1], time)]
+            if tag == _STEP:
+                continue
+            x, y, angle = (self._number(line, tag, key, fields.get(key)) for key in _NEEDED[1:])
             speed = self._number(line, tag, "speed", fields["speed"]) if "speed" in fields else None
             name, lane = fields.get("id", ""), fields.get("lane", "")
             if not self._ids:
                 self._place = self._projection(x, y, fields["x"])
             if name not in self._ids or len(self._ids) < 50:
                 rounding.note("position", fields["x"], _METRES_A_DEGREE if self._place and abs(x) <= 180 else 1.0)
+                rounding.note("time", clock)
                 rounding.note("speed", fields.get("speed", "0.00"))
             length, width, kind = self._type(tag, fields)
             if tag == "vehicle" and kind != PERSON:
                 on_lanes, on_edges = on_lanes + bool(lane), on_edges + ("edge" in fields and not lane)
                 self._edges.add(edges.get(lane, ""))
-            self._ids.add(name)
-            self._times = [min(self._times[0], time), max(self._times[1], time)]
+            self._ids.setdefault(name, time)
             x, y = self._place(x, y) if self._place else (x, y)
             yield Sample(time, name, x, y, math.radians(90 - angle), speed, length, width, kind, lane, line)
         if on_edges and not on_lanes and "fcd-output.attributes" not in (self._options or {}):
@@ -174,12 +189,14 @@ class Reader:
         try:
             return parse(text or "")
         except ValueError:
-            cause = f"has no {key}" if text is None else f"has the {key} {text[:50]!r}, which is not a number"
+            cause = f"has no {key}{_ADD}" if text is None else f"has the {key} {text[:50]!r}, which is not a number"
             raise InputError(f"{self._path}{f', line {line}' * bool(line)}: the {tag} {cause}") from None
 
     def _type(self, tag: str, fields: Mapping[str, str]) -> Type:
         """A table may have people in the vehicles' columns. They are on an edge, and in no lane."""
-        known = self._routes.types.get(fields.get("type", "").partition("@")[0])
+        routes, name = self._routes, fields.get("id", "")
+        given = fields.get("type") or routes.type_of.get(name) or routes.type_of.get(name.rpartition(".")[0], "")
+        known = routes.types.get(given.partition("@")[0])
         if tag == "container":
             return of_class("container")._replace(kind=OBSTACLE)
         if tag == "person" or (known is None and self._edges - {""} and "edge" in fields and "lane" not in fields):
@@ -212,6 +229,24 @@ class Reader:
             return lambda east, north: (east + offset[0], north + offset[1])
         return None
 
+    def _absences(self) -> Iterator[str]:
+        """Without a header, one that was not recorded shows only by being due, or as a number that a flow skips."""
+        routes, (start, end) = self._routes, self._times
+        present = {*self._ids, *(name.rpartition(".")[0] for name in self._ids)}
+        for name, time in routes.departures.items():
+            if start <= time < end - _LATEST and name not in present:
+                yield f"{name[:50]!r} is in its routes and not in it"
+        began = {flow: routes.departures.get(flow, -math.inf) >= start for flow in routes.flows}
+        for name, time in self._ids.items():
+            flow, _, number = name.rpartition(".")
+            is_of_flow = flow in routes.flows or (flow and not routes.departures)
+            if not (is_of_flow and re.fullmatch(r"[0-9]{1,9}", number) and int(number) and time < end - _LATEST):
+                continue
+            # One that left before the recording began is not missing.
+            if (before := f"{flow}.{int(number) - 1}") not in self._ids and began.get(flow):
+                yield f"it has {name[:50]!r} and no {before[:50]!r}"
+            began[flow] = began.get(flow, False) or time > start
+
     def _conclude(self) -> None:
         """Says what was not recorded."""
         contents, options, routes, network = self.contents, self._options, self._routes, self._network
@@ -234,10 +269,8 @@ class Reader:
         causes += ["its routes give only some a recording device"] * (
             False in routes.devices or (bool(routes.devices) and options is None)
         )
-        if options is None:
-            present = self._ids | {name.rpartition(".")[0] for name in self._ids}
-            due = (name for name, time in routes.departures.items() if self._times[0] <= time < self._times[1] - 5)
-            causes += [f"{name[:50]!r} is in its routes and not in it" for name in due if name not in present][:1]
+        if options is None and not self._is_complete:
+            causes += islice(self._absences(), 1)
         is_filtered = any(name.startswith("fcd-output.filter-edges") for name in options or ())
         if causes or (is_filtered and not self._edges - {""}):
             contents.coverage = "partial"

@@ -48,6 +48,9 @@ class Routes:
         self.types = {f"DEFAULT_{name}TYPE": of_class(kind) for name, kind in _DEFAULT_TYPES.items()}
         self.departures: dict[str, float] = {}
         """When each vehicle, person and flow is due."""
+        self.flows: set[str] = set()
+        self.type_of: dict[str, str] = {}
+        """Of each vehicle, person and flow that names one."""
         self.devices: set[bool] = set()
         """Whether some are said to have a recording device, and whether some are said to have none."""
         self.signs: dict[str, list[tuple[float, float]]] = {}
@@ -66,8 +69,7 @@ class Routes:
             elif tag.name == "vType":
                 self._add_type(path, tag, fields)
             elif tag.name in _TRAVELLERS:
-                with suppress(ValueError):  # it may be "triggered"
-                    self.departures[fields.get("id", "")] = parse(fields.get(_TRAVELLERS[tag.name], "0"))
+                self._add_traveller(tag.name, fields)
             elif tag.name == "param" and fields.get("key") in (
                 "has.fcd.device",
                 "device.fcd.probability",
@@ -90,6 +92,14 @@ class Routes:
                     for key, usual in (("startPos", 0), ("endPos", 1e9))
                 ]
                 self.stops.setdefault(fields.get("lane", ""), []).extend(ends)
+
+    def _add_traveller(self, tag: str, fields: dict[str, str]) -> None:
+        name = fields.get("id", "")
+        self.flows.update([name] * (tag == "flow"))
+        if "type" in fields:
+            self.type_of[name] = fields["type"]
+        with suppress(ValueError):  # it may be "triggered"
+            self.departures[name] = parse(fields.get(_TRAVELLERS[tag], "0"))
 
     def _add_type(self, path: Path, tag: Tag, fields: dict[str, str]) -> None:
         name = fields.get("id", "")

@@ -1,0 +1,1 @@
+"""What `peerwatch audit` reads from its command line, and what it prints."""

@@ -2,6 +2,7 @@
 
 The SUMO sample, if ../shared has it, is audited whole, with results written. Growth is measured on the shipped sample,
 repeated 3 and 30 times; with `python -m benchmarks.audit --full`, on the SUMO sample once and ten times over.
+Times are CPU times, since an audit is one thread that waits for nothing.
 """
 
 import gzip
@@ -10,7 +11,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +18,9 @@ from peerwatch.readers.traffic import SAMPLE_FOLDER
 
 SUMO = Path(__file__).parents[2] / "shared" / "data" / "sumo"
 SUMO_SECONDS = 365.25
+HOGS = {f"car.{n}" for n in (33, 65, 74, 127, 135, 151, 153, 163)}
+HOGS |= {f"hog.{n}" for n in (0, 7, 12, 13, 14, 16, 17, 20, 21, 22, 25, 26)}
+"""Those that a separate implementation finds, with everything in view."""
 
 
 class Cost(NamedTuple):
@@ -29,10 +32,9 @@ class Cost(NamedTuple):
 def audit(recording: Path, net: Path) -> Cost:
     with tempfile.TemporaryDirectory() as out:
         command = [sys.executable, "-m", "peerwatch", "audit", recording, "--net", net, "--complete", "--out", out]
-        start = time.perf_counter()
         child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         _, status, usage = os.wait4(child.pid, 0)
-        seconds, child.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
+        seconds, child.returncode = usage.ru_utime + usage.ru_stime, os.waitstatus_to_exitcode(status)
         if child.returncode:
             raise subprocess.CalledProcessError(child.returncode, command)
         return Cost(seconds, usage.ru_maxrss, json.loads(Path(out, "report.json").read_text(encoding="utf-8")))
@@ -53,9 +55,12 @@ def repeated(source: Path, separator: str, length: float, copies: int, net: Path
 def main(full: bool = False) -> None:
     if SUMO.exists():
         short = audit(SUMO / "fcd.csv.gz", SUMO / "road.net.xml")
-        proved = next(row["together"] for row in short.report["summary"] if row["rule"] == "keep-right")
+        hogs = HOGS & {each["id"] for each in short.report["violations"] if each["rule"] == "keep-right"}
+        braking = next(row for row in short.report["summary"] if row["rule"] == "needless-braking")
         print(f"SUMO sample, audit time / its length: {short.seconds / SUMO_SECONDS:.2f} (target: under 0.25)")
-        print(f"SUMO sample, keep-right proved together at 100 m: {proved} vehicles (target: 14 or more)")
+        print(f"SUMO sample, keep-right proved together at 100 m: {len(hogs)} of {len(HOGS)} (target: 19)")
+        proved = f"{braking['together']} of {braking['all_seeing']}"
+        print(f"SUMO sample, needless braking proved together at 100 m: {proved} (target: nine tenths)")
     else:
         print("SUMO sample: skipped, since ../shared/data/sumo is not here")
     if full and SUMO.exists():

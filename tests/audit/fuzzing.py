@@ -1,6 +1,8 @@
 """A seeded fuzzer of the traffic readers. A mangled file is audited to the end, or refused in plain words.
 
-For a long go: python -m tests.audit.fuzzing plain|sumo-csv|sumo-xml|net|routes|commonroad SECONDS [FIRST_SEED]
+For a long go: python -m tests.audit.fuzzing KIND SECONDS [FIRST_SEED]
+The kinds are plain, sumo-csv, sumo-xml, parquet, net, routes, additional, commonroad, lanelet2, lanelet2-degrees,
+ngsim, interaction, highd-tracks and highd-recordingMeta.
 """
 
 import faulthandler
@@ -11,6 +13,7 @@ import tempfile
 import time
 import warnings
 from collections import Counter
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from random import Random
@@ -21,7 +24,21 @@ from peerwatch.audit.run import run
 from peerwatch.model.rule_set import RuleSet
 from peerwatch.protocols.road_rules import protocol
 from peerwatch.readers.traffic import Hints, open_traffic
-from tests.audit.recordings import as_csv, commonroad, drive, fcd, network, ramp
+from tests.audit.recordings import (
+    HIGHD_META,
+    as_csv,
+    commonroad,
+    drive,
+    fcd,
+    highd,
+    interaction,
+    lanelet2,
+    network,
+    ngsim,
+    parquet,
+    ramp,
+    sumo_csv,
+)
 
 NUMBERS = "0 -0.0 -1 1 2 3 11 0.25 0.250001 3.5 99 1e-9 5e-324 1e7 1e8 -1e8 7e9 1e19 1e308 nan inf -inf 1_0 ٣ 1,5 0x1"
 PIECES = [
@@ -47,13 +64,23 @@ def originals():
         edge: [[(x, y + bend) for x, bend in points] for y in (1.75, 5.25, 8.75)]
         for edge, points in {"a": [(0, 0), (100, 0)], "b": [(100, 0), (150, 0), (300, 20)]}.items()
     }
-    table = "".join(f"{t};{name};{x};{y};90;t;{v}\n" for t, name, x, y, _, v in sorted(rows))
+    sign = '<variableSpeedSign id="v" lanes="a_0 a_1"><step time="0" speed="20"/><step time="0.5"/></variableSpeedSign>'
+    stop = '<busStop id="s" lane="b_0" startPos="10" endPos="-5"/>'
+    pieces = (0, 100), (100, 300)
     return {
         "plain": as_csv(rows),
-        "sumo-csv": "timestep_time;vehicle_id;vehicle_x;vehicle_y;vehicle_angle;vehicle_type;vehicle_speed\n" + table,
+        "sumo-csv": sumo_csv(rows),
+        "parquet": sumo_csv(rows),
         "sumo-xml": fcd(rows),
         "net": network(edges, [("a", "b", lane) for lane in range(3)]),
-        "routes": '<routes>\n<vType id="t" length="5.0" width="2"/>\n</routes>',
+        "routes": '<routes>\n<vType id="t" length="5.0" width="2"/>\n<flow id="f" type="t" begin="9"/>\n</routes>',
+        "additional": f"<additional>\n{sign}\n{stop}\n</additional>",
+        "lanelet2": lanelet2(3, pieces),
+        "lanelet2-degrees": lanelet2(3, pieces, origin=lambda x, y: (y / 110_681, x / 111_427)),
+        "ngsim": ngsim(rows),
+        "interaction": interaction(rows),
+        "highd-tracks": highd([row for row in rows if row[1] != "13"]),
+        "highd-recordingMeta": HIGHD_META,
         "commonroad": commonroad(rows, limit=25),
     }
 
@@ -78,16 +105,35 @@ def mangled(text, random):
     return content
 
 
+def mangled_parquet(text, random):
+    """Its cells are mangled before it is written, or its bytes after."""
+    if random.random() < 0.5:
+        with suppress(ValueError):
+            return parquet(mangled(text, random).decode())
+    content = parquet(text)
+    at = random.randrange(len(content))
+    return content[:at] + random.randbytes(1) + content[at + random.choice([1, 1, 1, len(content)]) :]
+
+
+def opened(kind, folder):
+    """The recording that has that kind of file read, and its hints."""
+    if kind.startswith("lanelet2"):
+        return folder / "interaction", Hints(net=folder / kind)
+    if kind in ("plain", "commonroad", "ngsim", "interaction") or kind.startswith("highd"):
+        return folder / kind.replace("recordingMeta", "tracks"), Hints()
+    hints = Hints(net=folder / "net", routes=[folder / "routes"], additional=[folder / "additional"])
+    return folder / ("sumo-xml" if kind in ("net", "routes", "additional") else kind), hints
+
+
 def attempt(kind, seed, folder):
-    random = Random(seed)
+    random, mangle = Random(seed), mangled_parquet if kind == "parquet" else mangled
     for name, text in originals().items():
-        (folder / name).write_bytes(mangled(text, random) if name == kind else text.encode())
-    hints = Hints() if kind in ("plain", "commonroad") else Hints(net=folder / "net", routes=[folder / "routes"])
+        (folder / name).write_bytes(mangle(text, random) if name == kind else text.encode())
+    path, hints = opened(kind, folder)
     rules = RuleSet(
         protocol, {"keep_right_time": 0.5, "tailgating_time": 0.5, "keep_right_behind": 5, "braking_ahead": 5}
     )
     try:
-        path = folder / ("sumo-xml" if kind in ("net", "routes") else kind)
         with warnings.catch_warnings(action="error"), open_traffic(path, hints) as traffic:
             run(replay := Replay(traffic, rules, Equipment()), folder)
     except InputError as error:

@@ -1,6 +1,8 @@
 """Made-up recordings, and a short way to audit them."""
 
 import math
+import re
+from itertools import pairwise
 from random import Random
 
 from peerwatch.audit.replay import Equipment, Replay
@@ -65,6 +67,10 @@ def audit(
     with open_traffic(path, Hints(**hints)) as traffic:
         replay = Replay(traffic, RuleSet(book, figures), Equipment(shares, 0, sensing_range, radio, rounds, by_body))
         return replay, run(replay)
+
+
+def convicted(path, **options):
+    return {f"{found.rule}:{found.id}" for found in audit(path, **options)[1]}
 
 
 def broken(folder, rows, rule, **options):
@@ -132,3 +138,93 @@ def commonroad(rows, limit=None):
         lines.append(f"<initialState>{first}</initialState><trajectory>")
         lines += [*(f"<state>{text}</state>" for text in rest), "</trajectory></obstacle>"]
     return "\n".join([*lines, "</commonRoad>"])
+
+
+def lanelet2(lanes=2, pieces=((0, 200), (200, 1000)), line="dashed", limit="90 km/h", origin=None):
+    """A map of the usual straight road. With an `origin`, a function of x and y, it has latitudes and longitudes."""
+
+    def tags(**values):
+        return "".join(f'<tag k="{key}" v="{value}"/>' for key, value in values.items())
+
+    lines = ["<osm>"]
+    for x in sorted({x for piece in pieces for x in piece}):
+        for edge in range(lanes + 1):
+            place = 'lat="{:.10f}" lon="{:.10f}">'.format(*origin(x, 3.5 * edge)) if origin else 'lat="" lon="">'
+            local = "" if origin else tags(local_x=x, local_y=3.5 * edge)
+            lines.append(f'<node id="{x}{edge}" {place}{local}</node>')
+    for start, end in pieces:
+        for edge in range(lanes + 1):
+            nodes = f'<nd ref="{start}{edge}"/><nd ref="{end}{edge}"/>'
+            lines.append(f'<way id="{start}{edge}">{nodes}{tags(type="line_thin", subtype=line)}</way>')
+        for lane in range(lanes):
+            sides = f'<member ref="{start}{lane + 1}" role="left"/><member ref="{start}{lane}" role="right"/>'
+            about = tags(type="lanelet", subtype="road", speed_limit=limit)
+            lines.append(f'<relation id="{start}{lane}">{sides}{about}</relation>')
+    return "\n".join([*lines, "</osm>"])
+
+
+def sumo_csv(rows, length=4.5):
+    """Of vehicles that head along +x."""
+    table = "".join(f"{t};{name};{x + length / 2};{y};90;t;{v}\n" for t, name, x, y, _, v in sorted(rows))
+    return "timestep_time;vehicle_id;vehicle_x;vehicle_y;vehicle_angle;vehicle_type;vehicle_speed\n" + table
+
+
+def ngsim(rows, length=4.5):
+    """Its x runs from the left edge of five lanes of 12 ft, and its y along the road, to the vehicle's front."""
+    lines = ["Vehicle_ID,Frame_ID,Global_Time,Local_X,Local_Y,v_Length,v_Width,v_Class,v_Vel"]
+    for t, name, x, y, _, v in rows:
+        feet = ",".join(f"{each / 0.3048:.3f}" for each in (18.288 - y, x + length / 2, length, 1.8))
+        lines.append(f"{name},{round(10 * t)},{1_118_846_980_000 + round(1000 * t)},{feet},2,{v / 0.3048:.2f}")
+    return "\n".join(lines) + "\n"
+
+
+HIGHD_META = "id,frameRate,speedLimit,upperLaneMarkings,lowerLaneMarkings\n1,4,25.00,5.0;8.5;12.0,16.0;19.5;23.0\n"
+
+
+def highd(rows, is_upper=False):
+    """Each box by its upper left corner, with y downwards. The upper lanes run towards −x."""
+    lines = ["frame,id,x,y,width,height,xVelocity,yVelocity"]
+    for t, name, x, y, _, v in rows:
+        x, y, v = (400 - x, 5 + y, -v) if is_upper else (x, 23 - y, v)
+        lines.append(f"{round(4 * t)},{name},{x - 2.25:.2f},{y - 0.9:.2f},4.50,1.80,{v:.2f},0.00")
+    return "\n".join(lines) + "\n"
+
+
+def interaction(rows, kind="car"):
+    lines = ["track_id,frame_id,timestamp_ms,agent_type,x,y,vx,vy" + ",psi_rad,length,width" * (kind == "car")]
+    for t, name, x, y, heading, v in rows:
+        body = f",{heading:.3f},4.5,1.8" * (kind == "car")
+        lines.append(f"{name},{round(4 * t)},{round(1000 * t)},{kind},{x:.3f},{y:.3f},{v:.3f},0.0{body}")
+    return "\n".join(lines) + "\n"
+
+
+def parquet(text):
+    """Of SUMO's CSV."""
+    import pyarrow
+    from pyarrow import csv, parquet
+
+    table = csv.read_csv(pyarrow.py_buffer(text.encode()), parse_options=csv.ParseOptions(delimiter=";"))
+    parquet.write_table(table, sink := pyarrow.BufferOutputStream(), compression="none")
+    return sink.getvalue().to_pybytes()
+
+
+def straight_net(ends=(-500, 3000), lanes=2):
+    """SUMO's, of the usual straight road, with the edges a, b… between those values of x."""
+    edges = {
+        name: [[(x, 3.5 * lane + 1.75) for x in span] for lane in range(lanes)]
+        for name, span in zip("abcd", pairwise(ends), strict=False)
+    }
+    net = network(edges, [(a, b, lane) for a, b in pairwise(edges) for lane in range(lanes)])
+    for name, (start, end) in zip(edges, pairwise(ends), strict=True):
+        net = re.sub(f'(<lane id="{name}_.*length=)"1"', rf'\1"{end - start}"', net)
+    return net
+
+
+def on_sumo(folder, text, net=None, routes='<vType id="t" length="4.5"/>', additional=None):
+    """The path and the hints of SUMO's output, for `audit`."""
+    return {
+        "path": save(folder, text, "fcd"),
+        "net": save(folder, net or straight_net(), "road.net.xml"),
+        "routes": [save(folder, f"<routes>{routes}</routes>", "cars.rou.xml")] * bool(routes),
+        "additional": [save(folder, f"<additional>{additional}</additional>", "more.add.xml")] * bool(additional),
+    }

@@ -37,8 +37,8 @@ def test_the_sample_convicts_the_five_that_are_named_for_it(sample):
     )
     assert "vehicle hog kept its lane for more than 30 s with nobody on its right, from 0 to 45 s; seen by" in shown
     report = json.loads((out / "report.json").read_text())
-    assert (1, "keep-right", 1, 1) in [
-        (r["share"], r["rule"], r["together"], r["all_seeing"]) for r in report["summary"]
+    assert (1, "keep-right", 0, 1, 1) in [
+        (r["share"], r["rule"], r["alone"], r["together"], r["all_seeing"]) for r in report["summary"]
     ]
     assert not any(row["together"] for row in report["summary"] if row["share"] == 0)
     assert {finding["id"] for finding in report["convicted"]} == set(CULPRITS.values())

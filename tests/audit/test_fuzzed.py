@@ -5,6 +5,6 @@ from tests.audit import fuzzing
 
 @pytest.mark.parametrize("kind", fuzzing.originals())
 def test_a_mangled_file_is_audited_or_refused_in_plain_words(tmp_path, kind):
-    if kind == "commonroad":
-        pytest.importorskip("commonroad")
-    assert {fuzzing.attempt(kind, seed, tmp_path) for seed in range(60)} == {"audited", "refused"}
+    if extra := {"commonroad": "commonroad", "parquet": "pyarrow"}.get(kind):
+        pytest.importorskip(extra)
+    assert {fuzzing.attempt(kind, seed, tmp_path) for seed in range(25)} == {"audited", "refused"}

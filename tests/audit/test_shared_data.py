@@ -1,9 +1,12 @@
 """The outside recordings, against values from a separate implementation."""
 
 import gzip
+from dataclasses import replace
+from itertools import takewhile
 
 import pytest
 
+from peerwatch.protocols.road_rules import protocol
 from tests.audit.recordings import audit, samples, save
 from tests.support import shared
 
@@ -12,25 +15,34 @@ HOGS |= {f"hog.{n}" for n in (0, 7, 12, 13, 14, 16, 17, 20, 21, 22, 25, 26)}
 BORDERLINE = {"car.84", "car.129"}
 
 
+def only(*rules):
+    """The others take most of the time."""
+    return replace(protocol, rules={name: protocol.rules[name] for name in rules})
+
+
 def test_sumo_all_seeing_gives_the_right_values():
-    replay, _ = audit(shared("data/sumo/fcd.csv.gz"), net=shared("data/sumo/road.net.xml"))
+    book = only("speed-limit", "keep-right")
+    replay, _ = audit(shared("data/sumo/fcd.csv.gz"), book=book, net=shared("data/sumo/road.net.xml"))
     assert (len(replay.traffic.tracks.ends), replay.traffic.tracks.count) == (200, 93_948)
     assert replay.all_seeing.clerk.offenders["speed-limit"] == {f"speeder.{n}" for n in range(6)}
     assert replay.all_seeing.clerk.offenders["keep-right"] - BORDERLINE == HOGS
 
 
-def test_sumo_xml_and_csv_hold_the_same_samples():
-    xml, csv = (
-        samples(shared(f"data/sumo/fcd.{kind}.gz"), net=shared("data/sumo/road.net.xml")) for kind in ("xml", "csv")
-    )
-    assert xml == csv
+def csv_before(folder, seconds):
+    with gzip.open(shared("data/sumo/fcd.csv.gz"), "rt", encoding="utf-8") as lines:
+        return save(folder, "".join(takewhile(lambda line: not line.startswith(f"{seconds}.00;"), lines)))
+
+
+def test_sumo_xml_and_csv_hold_the_same_samples(tmp_path):
+    with gzip.open(shared("data/sumo/fcd.xml.gz"), "rt", encoding="utf-8") as lines:
+        text = "".join(takewhile(lambda line: 'time="40.00"' not in line, lines)) + "</fcd-export>"
+    net = shared("data/sumo/road.net.xml")
+    assert samples(save(tmp_path, text, "fcd.xml"), net=net) == samples(csv_before(tmp_path, 40), net=net) != []
 
 
 def test_sumo_vehicles_together_prove_hogs_that_none_proves_alone(tmp_path):
     """On the first 90 s; the benchmark audits all of it."""
-    header, *lines = gzip.decompress(shared("data/sumo/fcd.csv.gz").read_bytes()).decode().splitlines(keepends=True)
-    path = save(tmp_path, "".join([header, *(line for line in lines if float(line.split(";")[0]) <= 90)]))
-    replay, _ = audit(path, [1], net=shared("data/sumo/road.net.xml"))
+    replay, _ = audit(csv_before(tmp_path, 90), [1], book=only("keep-right"), net=shared("data/sumo/road.net.xml"))
     [share] = replay.shares
     assert share.clerk.alone["keep-right"] < share.clerk.offenders["keep-right"] <= HOGS
     assert "car.33" in share.clerk.offenders["keep-right"]

@@ -29,6 +29,10 @@ def test_ngsim_has_feet_milliseconds_and_each_vehicles_front(tmp_path):
     assert convicted(path) == {"tailgating:1"}
 
 
+def test_an_ngsim_vehicle_that_never_moves_heads_along_the_road(tmp_path):
+    assert convicted(save(tmp_path, ngsim(PAIRS + drive("5", 50, 1, 0.0)))) == {"tailgating:1"}
+
+
 @pytest.mark.parametrize("is_upper", [False, True])
 def test_highd_has_its_rate_limit_and_lanes_in_the_file_beside_it(tmp_path, is_upper):
     save(tmp_path, HIGHD_META, "07_recordingMeta.csv")

@@ -50,7 +50,7 @@ def test_gaps_are_longer_on_an_edge_that_is_longer_than_drawn(tmp_path, length, 
     assert convicted(**on_sumo(tmp_path, fcd(rows), net)) == expected
 
 
-@pytest.mark.parametrize(("stated", "expected"), [("", {"cut-in:a"}), ('lane="a_0"', set())])
+@pytest.mark.parametrize(("stated", "expected"), [("", {"cut-in:a", "tailgating:a"}), ('lane="a_0"', set())])
 def test_the_lane_that_it_states_counts(tmp_path, stated, expected):
     rows = drive("a", 0, lambda time: 0.45 if time < 1 else 0.55) + drive("b", 9, 1)
     assert convicted(**on_sumo(tmp_path, fcd(rows).replace('id="a"', f'id="a" {stated}'))) == expected

@@ -44,7 +44,7 @@ def read_map(path: Path, origin: tuple[float, float] | None = None) -> list[Lane
             raise ValueError(f"node {stray[:50]!r} is out of range")
         for_cars, others = _lanelets(elements["way"], elements["relation"], places)
     except (LookupError, ValueError, OverflowError) as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:200]
+        cause = f"{str(error)[:50]} is missing" if isinstance(error, KeyError) else str(error)[:200]
         raise InputError(f"{path}: is not a usable Lanelet2 map: {cause}") from None
     if not for_cars:
         raise InputError(f"{path}: has no lanelet for cars; a plain OpenStreetMap file needs SUMO's netconvert first")

@@ -128,7 +128,7 @@ class Motion:
         error += np.nan_to_num(fastest, nan=MAX_SPEED / 2) * (
             noise.clock + np.where(is_on & (off > _ON_TIME), off, 0.0)
         )
-        turn = abs((heading[later] - heading[earlier] + math.pi) % math.tau - math.pi)
+        turn = np.nan_to_num(abs((heading[later] - heading[earlier] + math.pi) % math.tau - math.pi))
         return Course(
             tick, nearest, x, y, heading[nearest], speed[nearest], error, swing[nearest] + turn, slowest, fastest
         )

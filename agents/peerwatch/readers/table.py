@@ -33,6 +33,8 @@ class Table:
             for number, line in enumerate(islice(lines(path), HEADER_WITHIN), 1)
             for separator in _SEPARATORS
         ]
+        if not candidates:
+            raise InputError(f"{path}: is empty")
         self.header_line, self._separator, self.header = max(
             candidates, key=lambda found: (fit(found[2]), found[1] != " ", -found[0], len(found[2]))
         )

@@ -14,6 +14,7 @@ from peerwatch.readers.sumo.network import Network
 from peerwatch.readers.sumo.routes import Routes, Type, of_class
 from peerwatch.readers.sumo.values import parse
 from peerwatch.readers.table import Table
+from peerwatch.textfiles import printable
 
 ROOT = "fcd-export"
 _TAGS = ("vehicle", "person", "container")
@@ -92,8 +93,8 @@ def from_parquet(path: Path) -> Iterator[Row]:
             )
             rows = ((0, ["" if cell is None else str(cell) for cell in row]) for batch in batches for row in batch)
             yield from _from_cells(_names(names), rows)
-    except (pyarrow.ArrowException, OSError) as error:
-        raise InputError(f"{path}: is a damaged Parquet file: {str(error)[:200]}") from None
+    except (pyarrow.ArrowException, OSError, UnicodeError) as error:
+        raise InputError(f"{path}: is a damaged Parquet file: {printable(str(error)[:200])}") from None
 
 
 def _from_cells(header: Sequence[str], rows: Iterable[tuple[int, Sequence[str]]]) -> Iterator[Row]:

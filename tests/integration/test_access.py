@@ -130,24 +130,20 @@ async def test_a_will_cannot_speak_for_another(broker):
         assert await heard(observer, broker) == set()
 
 
-async def test_a_retained_message_passes_no_rule(broker):
+async def test_nothing_is_retained_for_a_later_listener(broker):
     for account, topic in [
         (("world",), "truth/world"),
+        (("robot", "a"), "link/a/a.b"),
         (("robot", "a"), "alert/clerk"),
         (("observer",), "alert/clerk"),
     ]:
-        with suppress(aiomqtt.MqttError):  # Mosquitto keeps none, and ends the connection
+        with suppress(aiomqtt.MqttError):  # Mosquitto ends the connection
             async with connect(broker, *account, timeout=2) as writer:
                 await writer.publish(whole(topic), b"kept", retain=True)
                 await handled(writer)
-    async with connect(broker, "robot", "a.b") as robot:
-        for each in ("#", "truth/world", "alert/clerk", "roster/world"):
-            await robot.subscribe(whole(each))
-        assert await heard(robot, broker) == set()
-    with suppress(aiomqtt.MqttError):
-        async with connect(broker, "world", timeout=2) as world:
-            await world.publish(whole("truth/world"), b"", retain=True)
-            await handled(world)
+    async with connect(broker, "observer") as observer:
+        await observer.subscribe(whole("#"))
+        assert await heard(observer, broker) == set()
 
 
 async def test_nobody_knocks_out_anothers_connection(broker):

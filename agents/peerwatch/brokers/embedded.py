@@ -1,6 +1,7 @@
 """The embedded broker: a NATS server in a process of its own, which cannot outlive its owner."""
 
 import re
+import secrets
 import shutil
 import signal
 import subprocess
@@ -15,7 +16,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Self
 
-from peerwatch.brokers import accounts, nats
+from peerwatch.brokers import accounts, nats, nats_streams
 from peerwatch.brokers.address import Address
 from peerwatch.brokers.listener import LOOPBACK, Listener, Tls
 from peerwatch.errors import RunError, explained
@@ -23,6 +24,7 @@ from peerwatch.textfiles import PRIVATE, write_whole
 
 _PATIENCE = 60.0
 _LISTENING = re.compile(r"Listening for MQTT clients on \w+://.*:(\d+)")
+_NATIVE = re.compile(r"Listening for client connections on .*:(\d+)")
 
 
 class EmbeddedBroker:
@@ -45,6 +47,7 @@ class EmbeddedBroker:
         self._listener = Listener(host, port, tls)
         self._server: subprocess.Popen[bytes] | None = None
         self._passwords: dict[accounts.Account, str] = {}
+        self._secret = secrets.token_hex(16)
 
     def __enter__(self) -> Self:
         self._folder = Path(tempfile.mkdtemp(prefix="peerwatch-broker-"))
@@ -94,9 +97,11 @@ class EmbeddedBroker:
         with self._log.open("ab") as log:
             self._server = _detached([_program(), "--config", str(self._configure())], errors=log.fileno())
         self._tell_cleanup(self._server.pid)
-        listening = _LISTENING.search(self._await("Server is ready"))
-        if listening is None:
+        said = self._await("Server is ready")
+        listening, native = _LISTENING.search(said), _NATIVE.search(said)
+        if listening is None or native is None:
             raise RunError("the broker started without MQTT")
+        nats_streams.limit_streams(int(native[1]), self._secret, _PATIENCE)
         self._listener = replace(self._listener, port=int(listening[1]))
 
     def stop(self) -> None:
@@ -131,7 +136,7 @@ class EmbeddedBroker:
 
     def _configure(self) -> Path:
         file, self._passwords = self._folder / "nats.conf", accounts.passwords(self.credentials)
-        text = nats.configuration(self._listener, self._passwords, self._folder / "store", self._log)
+        text = nats.configuration(self._listener, self._passwords, self._folder / "store", self._log, self._secret)
         write_whole(file, text, PRIVATE)
         return file
 

@@ -5,13 +5,15 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from peerwatch.brokers import nats_streams
 from peerwatch.brokers.accounts import Account
 from peerwatch.brokers.listener import LOOPBACK, MAX_PACKET, Listener
 
 _MAX_PENDING = 256 << 20  # a client that falls this far behind is cut off
 
 
-def configuration(listener: Listener, passwords: Mapping[Account, str], store: Path, log: Path) -> str:
+def configuration(listener: Listener, passwords: Mapping[Account, str], store: Path, log: Path, secret: str) -> str:
+    """`secret` is the password with which the streams are limited."""
     mqtt: dict[str, Any] = {"host": listener.host, "port": listener.port or -1}
     if tls := listener.tls:
         mqtt["tls"] = {"cert_file": str(tls.certificate.resolve()), "key_file": str(tls.key.resolve()), "timeout": 10}
@@ -24,8 +26,11 @@ def configuration(listener: Listener, passwords: Mapping[Account, str], store: P
         }
         for account, password in passwords.items()
     ]
+    permissions = {"publish": {"allow": nats_streams.SUBJECTS}, "subscribe": {"allow": [nats_streams.REPLY]}}
+    own = {"user": nats_streams.USER, "password": secret, "allowed_connection_types": ["STANDARD"]}
+    users.append({**own, "permissions": permissions})
     settings = {
-        "listen": f"{LOOPBACK}:-1",  # the native port cannot be turned off, but no account may use it
+        "listen": f"{LOOPBACK}:-1",  # the native port, which no account of a fleet may use
         "log_file": str(log),
         "logfile_size_limit": 1 << 20,  # every refused message is logged
         "logfile_max_num": 2,

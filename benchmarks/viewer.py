@@ -5,6 +5,7 @@ verdicts, in a chunk a period as a real run of this size has them, but without l
 the start of `peerwatch view` to the first picture in the browser.
 """
 
+import compileall
 import time
 from itertools import pairwise
 from pathlib import Path
@@ -12,6 +13,7 @@ from tempfile import TemporaryDirectory
 
 import psutil
 
+import peerwatch
 from peerwatch.messages.models import Truth, Verdicts
 from peerwatch.results.recorder import Recorder
 from peerwatch.results.recording import Recording
@@ -53,6 +55,7 @@ def write(path: Path) -> None:
 
 
 def main() -> None:
+    compileall.compile_dir(peerwatch.__path__[0], quiet=1)  # as installing it does
     with TemporaryDirectory() as name, chromium() as browser:
         path = Path(name) / "run.mcap"
         write(path)

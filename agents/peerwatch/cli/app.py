@@ -1,5 +1,6 @@
 """The `peerwatch` command: it gathers the commands, and turns errors into one message and an exit status."""
 
+import gc
 import io
 import os
 import pkgutil
@@ -54,6 +55,7 @@ def build() -> typer.Typer:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # else numpy starts a thread a core in every robot
+    gc.set_threshold(10_000)  # at the usual 700, searching for garbage takes a tenth of the time of the imports
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace", line_buffering=True)

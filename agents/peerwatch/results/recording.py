@@ -166,8 +166,9 @@ class Recording(AbstractContextManager["Recording"]):
         self._topics.update(digest.channels)
         late = bisect_right(self._firsts, digest.first)
         self._firsts[late:] = [digest.first] * (number + 1 - late)  # the least period from each chunk on
-        self._lasts.append(max([digest.last, *self._lasts[-1:]]))
-        self._rosters += [(period, number) for period in digest.rosters]
+        self._lasts.append(max(digest.last, self._lasts[-1]) if number else digest.last)
+        for period in digest.rosters:
+            self._rosters.append((period, number))
         self._report = number if digest.report else self._report
         timeline.alerts += digest.alerts
         if digest.truths:

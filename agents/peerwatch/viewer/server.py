@@ -12,7 +12,6 @@ from pathlib import PurePath
 from typing import Any
 
 import shapely
-from aiohttp import web
 from shapely.geometry.base import BaseGeometry
 
 from peerwatch.errors import InputError, RunError
@@ -20,6 +19,7 @@ from peerwatch.explanation import overview
 from peerwatch.explanation.frame import Frame, Frames
 from peerwatch.explanation.period import Source, judged_periods
 from peerwatch.viewer.live import Status
+from peerwatch.viewer.quick_aiohttp import web
 
 USUAL_PORT = 8000
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
@@ -113,9 +113,9 @@ def _json(content: object) -> web.Response:
     return web.json_response(text=json.dumps(content, default=plain, separators=(",", ":")))
 
 
-def _file(content: bytes, kind: str) -> Handler:
+def _file(content: bytes, kind: str, headers: dict[str, str]) -> Handler:
     async def handler(request: web.Request) -> web.Response:
-        return web.Response(body=content, content_type=kind, charset="utf-8")
+        return web.Response(body=content, content_type=kind, charset="utf-8", headers=headers)
 
     return handler
 
@@ -144,9 +144,13 @@ def application(look: Look, host: str) -> web.Application:
         return response
 
     app, api = web.Application(middlewares=[guard]), _Api(look)
-    for file in (resources.files(__package__) / "page").iterdir():
+    files = list((resources.files(__package__) / "page").iterdir())
+    # Else the browser learns of each script only from the one that imports it.
+    preload = {"Link": ", ".join(f"<{file.name}>; rel=modulepreload" for file in files if file.name.endswith(".js"))}
+    for file in files:
         if kind := _TYPES.get(PurePath(file.name).suffix):
-            app.router.add_get("/" + file.name.removeprefix("index.html"), _file(file.read_bytes(), kind))
+            name = file.name.removeprefix("index.html")
+            app.router.add_get(f"/{name}", _file(file.read_bytes(), kind, {} if name else preload))
     for name, handler in ("run", api.run), ("frames", api.frames), ("timeline", api.timeline):
         app.router.add_get(f"/api/{name}", handler)
     return app

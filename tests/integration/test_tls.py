@@ -2,16 +2,21 @@
 
 import re
 import socket
+import ssl
 import subprocess
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 
 import pytest
 import trustme
 
+from peerwatch.brokers.access import Access
 from peerwatch.brokers.listener import Tls
+from peerwatch.errors import RunError
+from peerwatch.mqtt.connection import Connection
 from peerwatch.scenario.scenario_file import load_scenario
 from tests.integration.brokers import KINDS, PATIENCE, private_broker
-from tests.support import PEERWATCH, peerwatch
+from tests.support import PEERWATCH, ROOT, peerwatch, program
 
 ROBOTS = [robot.id for robot in load_scenario("hog-chain").robots]
 
@@ -47,14 +52,48 @@ def test_a_fleet_runs_over_tls(broker):
 @pytest.mark.parametrize(
     ("authority", "host", "cause"),
     [
-        ([], "127.0.0.1", "issuer"),
-        (["--ca", "other.pem"], "127.0.0.1", "issuer"),
-        (["--ca", "ca.pem"], "localhost", "mismatch"),
+        ([], "127.0.0.1", "issuer.*name its authority with --ca"),
+        (["--ca", "other.pem"], "127.0.0.1", "issuer.*not signed by the authority in .*other.pem"),
+        (["--ca", "ca.pem"], "localhost", "mismatch.*subjectAltName must hold localhost"),
     ],
 )
 def test_a_broker_that_cannot_prove_its_name_is_not_trusted(broker, authority, host, cause):
     last = use(broker, "watch", *authority, host=host, status=1).stderr.splitlines()[-1]
     assert re.search(f"the certificate of the broker at mqtts://{host}:.* is not trusted.*{cause}", last)
+
+
+MOSQUITTOS_RECIPE = """
+openssl req -new -x509 -days 9 -extensions v3_ca -keyout ca.key -out ca.pem -noenc -subj /CN=authority
+openssl req -out broker.csr -newkey rsa:2048 -keyout broker.key -new -noenc -subj /CN=localhost
+openssl x509 -req -in broker.csr -CA ca.pem -CAkey ca.key -CAcreateserial -out broker.pem -days 9
+"""
+
+
+async def connect_as_python_3_13_does(kind, folder, recipe, host, monkeypatch):
+    def strict(create=ssl.create_default_context, **options):
+        context = create(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", strict)
+    recipe = recipe.replace("openssl ", f"{program('openssl')} ")
+    subprocess.run(["sh", "-ec", recipe], cwd=folder, check=True, capture_output=True)  # noqa: ASYNC221
+    with private_broker(kind, folder, {"main": []}, Tls(folder / "broker.pem", folder / "broker.key")) as running:
+        access = Access(replace(running.address, host=host, ca=folder / "ca.pem"), "main", running.credentials)
+        async with Connection(access, "observer", lambda: None) as connection:
+            return connection.is_up
+
+
+@pytest.mark.parametrize("kind", KINDS)
+async def test_the_recipe_in_the_docs_satisfies_the_strictest_python(kind, tmp_path, monkeypatch):
+    [recipe] = re.findall(r"```sh\n(openssl.*?)```", (ROOT / "docs/security.md").read_text("utf-8"), re.DOTALL)
+    assert await connect_as_python_3_13_does(kind, tmp_path, recipe, "127.0.0.1", monkeypatch)
+
+
+async def test_certificates_from_mosquittos_recipe_are_refused_with_the_cause(tmp_path, monkeypatch):
+    with pytest.raises(RunError, match=r"since 3\.13, Python requires extensions.*docs/security\.md") as refusal:
+        await connect_as_python_3_13_does("mosquitto", tmp_path, MOSQUITTOS_RECIPE, "localhost", monkeypatch)
+    assert "--ca" not in str(refusal.value)
 
 
 def test_a_broker_with_tls_takes_no_client_without(broker):

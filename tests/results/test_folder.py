@@ -1,11 +1,14 @@
 import json
 import re
+from pathlib import Path
 
 import pytest
 
 from peerwatch import InputError, load_scenario, simulate
 from peerwatch.detection.certificate import verify
+from peerwatch.errors import RunError
 from peerwatch.results.proofs import read_certificate, read_keys
+from peerwatch.results.recording import Recording
 from peerwatch.results.simulate import local_run
 from tests.support import rows
 
@@ -99,3 +102,35 @@ def test_file_in_place_of_the_folder_is_bad_input(tmp_path):
     with pytest.raises(InputError, match="cannot be used for results"):
         simulate(short("hog-chain"), out=tmp_path / "out")
     assert files(tmp_path) == {"out": b"mine"}
+
+
+@pytest.fixture
+def held_open(monkeypatch):
+    """As on Windows, where a file that is open cannot be replaced."""
+
+    def refuse(draft, path):
+        raise PermissionError(13, "Access is denied", str(draft), None, str(path))
+
+    return lambda: monkeypatch.setattr(Path, "replace", refuse)
+
+
+def test_a_reader_that_holds_the_report_open_does_not_end_the_run(tmp_path, held_open):
+    with local_run(load_scenario("hog-chain"), tmp_path) as run:
+        held_open()
+        run.run()
+    assert json.loads((tmp_path / "report.json").read_text())["finished"]
+    assert not list(tmp_path.glob("*.part"))
+
+
+def test_a_locked_report_is_passed_over_until_the_last_one(tmp_path, held_open, monkeypatch):
+    def refuse(path, _):
+        raise PermissionError(13, "The file is in use", str(path))
+
+    with local_run(load_scenario("hog-chain"), tmp_path) as run:
+        held_open()
+        monkeypatch.setattr(Path, "write_bytes", refuse)
+        with pytest.raises(RunError, match="cannot write results: The file is in use"):
+            run.run()
+    with Recording(tmp_path) as recording:
+        assert recording.report().finished
+        assert recording.report().convicted

@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+import time
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
@@ -20,6 +21,7 @@ from peerwatch.textfiles import write_whole
 
 FORMAT = 1
 _CERTIFICATES = "certificates"
+_TRIES, _PAUSE = 5, 0.02  # for a reader to let go of a file
 _RESULTS = (
     *("trace.csv", "verdicts.csv", "report.json", "fleet.json", FILE_NAME, "keys.json"),
     *(f"{_CERTIFICATES}/*-period-*.json", "violations.csv", "shares.png"),
@@ -42,11 +44,27 @@ def prepare(folder: Path, overwrite: bool) -> None:
 
 
 def write_json(path: Path, content: Any) -> None:
-    write_whole(path, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
+    """Windows does not replace a file that somebody has open. If they keep it so, it is written in place."""
+    text = json.dumps(content, indent=2, ensure_ascii=False) + "\n"
+    for _ in range(_TRIES):
+        try:
+            return write_whole(path, text)
+        except PermissionError as error:
+            if error.filename2 is None:  # it was not the renaming that failed
+                raise
+            Path(error.filename).unlink()
+        time.sleep(_PAUSE)
+    path.write_bytes(text.encode())
 
 
 def write_report(folder: Path, report: Report, **more: object) -> None:
-    write_json(folder / "report.json", {"format": FORMAT, **report.model_dump(mode="json", exclude={"v"}), **more})
+    """If a reader has locked the file, any report but the last is left to the next one."""
+    path = folder / "report.json"
+    try:
+        write_json(path, {"format": FORMAT, **report.model_dump(mode="json", exclude={"v"}), **more})
+    except PermissionError as error:
+        if report.finished or error.filename != str(path):
+            raise
 
 
 def write_certificate(folder: Path, alert: Alert) -> None:

@@ -44,10 +44,10 @@ def limit_streams(port: int, password: str, patience: float) -> None:
                 for verb in "CREATE", "UPDATE":  # after a restart, a client may have been quicker
                     request = f"PUB $JS.API.STREAM.{verb}.{name} {REPLY} {len(stream)}\r\n{stream}\r\n"
                     connection.sendall(request.encode())
-                    if not (refusal := _answer(answers).get("error")):
+                    if "error" not in (answer := _answer(answers)):
                         break
                 else:
-                    raise RunError(f"the broker refused a limit on what it stores: {refusal['description']}")
+                    raise RunError(f"the broker refused a limit on what it stores: {answer['error']}")
     except OSError as error:
         raise RunError(f"the broker ended as it started: {error}") from None
 

@@ -48,7 +48,8 @@ def write_json(path: Path, content: Any) -> None:
     text = json.dumps(content, indent=2, ensure_ascii=False) + "\n"
     for _ in range(_TRIES):
         try:
-            return write_whole(path, text)
+            write_whole(path, text)
+            return
         except PermissionError as error:
             if error.filename2 is None:  # it was not the renaming that failed
                 raise

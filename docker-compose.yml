@@ -104,6 +104,7 @@ services:
     entrypoint: [peerwatch, inject]
     volumes:
       - ./scenarios:/scenarios:ro
+      - ./examples/attacks:/attacks:ro  # for --script /attacks/sly_hog.py
       - guests:/credentials/guests:ro
 
   watch:

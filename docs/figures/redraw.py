@@ -1,4 +1,4 @@
-"""Redraws the figures of the paper's section V, the README's animation and the depot, from what is shipped.
+"""Redraws the figures of the paper's section V, the README's animation, the racks and the depot, from what is shipped.
 
 python docs/figures/redraw.py [FOLDER]
 """
@@ -12,7 +12,7 @@ from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from peerwatch import Peers, simulate
+from peerwatch import Peers, load_scenario, simulate
 from peerwatch.plots import animation
 from peerwatch.plots.palette import DARK, LIGHT, Palette
 from peerwatch.plots.panel import Panel, window_on
@@ -25,9 +25,9 @@ Row = Sequence[tuple[str, Choice]]
 
 
 @contextmanager
-def run(scenario: str, palette: Palette = LIGHT) -> Iterator[RunPlots]:
+def run(scenario: str, palette: Palette = LIGHT, periods: int | None = None) -> Iterator[RunPlots]:
     with TemporaryDirectory() as folder:
-        simulate(scenario, out=folder)
+        simulate(load_scenario(scenario, {"periods": periods} if periods else {}), out=folder)
         with Recording(Path(folder)) as recording:
             yield RunPlots(recording, palette)
 
@@ -78,6 +78,9 @@ def sheets() -> Iterator[tuple[str, Sheet]]:
     with run("hog-chain") as plots:
         grid = plots.grid(Choice(1, target="1"))
     yield "6-consensus", replace(grid, caption=grid.caption._replace(note="figure 6, section V-E"))
+
+    with run("racks", periods=13) as plots:
+        yield "racks", plots.grid(Choice(11, target="6"))
 
     with TemporaryDirectory() as folder, gzip.open(SAMPLE_OBSERVATIONS) as lines:
         with Peers("sample", folder) as peers:

@@ -17,7 +17,7 @@ from tests.integration.brokers import PATIENCE, wait_until
 from tests.support import ROOT, program
 
 _NOT_IN_THE_IMAGE = ("matplotlib", "PIL")
-_INSIDE = re.compile(r"(?<![\w/:.])/(?:credentials|access|scenarios|mosquitto|tmp)\b")
+_INSIDE = re.compile(r"(?<![\w/:.])/(?:credentials|access|scenarios|attacks|mosquitto|tmp)\b")
 
 
 def services(**variables):

@@ -102,6 +102,10 @@ def test_the_fleet_comes_up_convicts_an_intruder_within_ten_seconds_and_stops_cl
     assert len(passwords) == 2 + len(robots) + len(GUESTS)
     assert not any(password in public for password in passwords)
 
+    assert intruder.stop() == 0
+    intruder.start("--script", "/attacks/creeper.py")
+    intruder.until(lambda: "has joined" in intruder.log, "the script's robot to join")
+
     assert fleet.stop() == 0  # as Ctrl-C does, which leaves the other services up
     wait_until(lambda: not fleet.is_healthy(), "the fleet to be unhealthy")
     assert containers["world"].is_healthy()

@@ -38,7 +38,8 @@ async def test_shared_case_gives_the_same_bytes_as_in_process(name, peerwatch_fl
         ("equivocate", {}),
         ("silent", {}),
         ("hog-chain", {"network.rounds": 0}),
-        ("endless-highway", {"periods": 14, "stage.x": [0.0, 450.0]}),  # a car leaves the stage and comes back
+        ("racks", {"periods": 13, "sensing.detect": "body"}),
+        ("endless-highway", {"periods": 14, "stage.x": [0.0, 240.0]}),  # a car leaves the stage and comes back
     ],
 )
 async def test_own_scenario_gives_the_same_bytes_as_in_process(name, overrides, peerwatch_fleet, tmp_path):
@@ -91,6 +92,23 @@ async def test_intruder_is_convicted_leaves_and_comes_back_with_a_clean_record(p
             await fleet.convicted(intruder, within=2)
     assert (fleet.report.convicted, fleet.report.lost) == ((first,), ())
     assert len(list((fleet.out / "certificates").iterdir())) == 1
+
+
+async def test_script_runs_in_its_robots_process_alone_and_its_error_names_the_line(peerwatch_fleet, tmp_path):
+    (tmp_path / "sly.py").write_text(
+        "import os, pathlib\n"
+        "pathlib.Path(__file__).with_name(f'{os.getpid()}.pid').touch()\n"
+        "def drive(me, others, time):\n"
+        "    assert not pathlib.Path(__file__).with_name('fail').exists()\n"
+        "    return me.lawful(front=True)\n"
+    )
+    with pytest.raises(InputError, match=r"sly\.py, line 4: AssertionError"):  # noqa: PT012
+        async with peerwatch_fleet(load_scenario("honest-chain", {"periods": None, "sensing.range": 90})) as fleet:
+            intruder = await fleet.inject(Attack(kind="script", file=tmp_path / "sly.py"))
+            await fleet.convicted(intruder, within=10)
+            assert [path.stem for path in tmp_path.glob("*.pid")] == [str(fleet.pids[intruder])]
+            (tmp_path / "fail").touch()
+            await fleet.finish()
 
 
 @pytest.mark.parametrize("kind", ["frame", "cover", "equivocate", "silent", "flood"])

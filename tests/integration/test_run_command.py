@@ -131,6 +131,8 @@ def test_one_ctrl_c_ends_an_endless_run_and_its_viewer_quietly(tmp_path):
         ("inject --attack phantum", "did you mean 'phantom'?"),
         ("inject --attack speeder", "needs `factor`"),
         ("inject --region left", "--region needs --attack"),
+        ("inject --attack script", "--script FILE"),
+        ("inject --attack blind --script sly.py", "takes the place of --attack"),
         ("inject --lie frame", "needs a `target`"),
         ("inject --at here", "--at takes numbers"),
     ],

@@ -16,6 +16,11 @@ def test_one_round_too_few_draws_a_warning():
     assert "network.rounds is 2, too few for a graph whose diameter at the start is 3" in warned(CHAIN)
 
 
+def test_a_long_graph_draws_a_warning_only_if_witnesses_of_one_robot_are_too_many_hops_apart():
+    assert not warned({}, "highway")
+    assert "network.rounds is 1, too few" in warned({"network.rounds": 1}, "highway")
+
+
 def test_a_graph_in_pieces_names_who_is_cut_off():
     assert "in 2 pieces" in (text := warned({**CHAIN, "network.links": [[0, 1], [1, 2]]}))
     assert "3 cannot reach the rest" in text

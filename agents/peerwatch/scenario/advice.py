@@ -1,12 +1,16 @@
 """Warnings about a scenario or a protocol that can run, but may not show what its author hopes."""
 
 import math
+from collections.abc import Mapping
+from functools import cache
+from itertools import islice
 from typing import Any
 
 import shapely
 
-from peerwatch.detection.graph import graph, hops
+from peerwatch.detection.graph import Graph, graph, hops
 from peerwatch.errors import InputError
+from peerwatch.geometry.spatial_index import Grid
 from peerwatch.model.flaws import flaws
 from peerwatch.model.protocol import Protocol
 from peerwatch.model.rehearsal import rehearse, usual_states
@@ -81,6 +85,8 @@ def _about_the_graph(scenario: Scenario) -> list[str]:
             f"at the start the communication graph is in {len(pieces)} pieces, which cannot agree with each other; "
             f"{_some(min(needed, key=len))} cannot reach the rest"
         )
+    if scenario.links is None and _witnesses_meet(scenario, states, links):
+        return found
     is_small = len(links) <= _MOST_MEASURED
     starts = list(links) if is_small else [piece[-1] for piece in pieces]
     diameter = max((max(hops(links, robot).values()) for robot in starts), default=0)
@@ -90,6 +96,20 @@ def _about_the_graph(scenario: Scenario) -> list[str]:
             f"{diameter}{'' if is_small else ' or more'}: evidence travels one hop a round, so robots may not all agree"
         )
     return found
+
+
+def _witnesses_meet(scenario: Scenario, states: Mapping[str, State], links: Graph) -> bool:
+    """Whether the rounds join all that are in range of any one robot. Nobody else judges it, however long the graph."""
+    reach = max((robot.senses or scenario.senses).range for robot in scenario.robots)
+    grid: Grid[str] = Grid(2 * reach)
+    for robot, state in states.items():
+        grid.add(state.x, state.y, robot)
+    heard = cache(lambda robot: hops(links, robot, scenario.rounds).keys())
+    for target, state in list(states.items())[:: len(states) // _MOST_MEASURED + 1]:
+        witnesses = {robot for _, robot in grid.near(state.x, state.y, reach)} - {target}
+        if not all(heard(robot) >= witnesses for robot in islice(sorted(witnesses), _SAMPLE)):
+            return False
+    return True
 
 
 def _usual_degree(states: list[State], radio_range: float) -> float:

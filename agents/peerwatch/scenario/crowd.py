@@ -103,7 +103,9 @@ def _on_road(
 ) -> Iterator[tuple[float, float, float]]:
     """One robot to each `spacing` metres of road, in a lane that has room."""
     assert common.lanes
-    number, width = common.lanes
+    number, width = crowd.lanes or common.lanes.number, common.lanes.width
+    if number > common.lanes.number:
+        raise InputError(f"lanes is {number}, and the road has {common.lanes.number}")
     gap = 1.5 * common.parameters.length
     if crowd.spacing * number < gap:
         raise InputError(f"spacing must be at least {gap / number:.3g}, or the bodies overlap")
@@ -120,6 +122,8 @@ def _on_floor(
     crowd: CrowdTable, common: Conduct, random: Random, stage: StageTable | None
 ) -> Iterator[tuple[float, float, float]]:
     """One robot to each square of side `spacing`, heading along one of the axes."""
+    if crowd.lanes:
+        raise InputError(f"lanes is for a road, and {common.protocol.name} has none")
     play = 0.5 - common.radius / crowd.spacing
     if play < 0:
         raise InputError(f"spacing must be at least {2 * common.radius:.3g}, or the bodies overlap")

@@ -175,6 +175,7 @@ class CrowdTable(Table):
     count: int = Field(ge=0, le=MAX_ROBOTS)
     spacing: float = Field(gt=0, le=5000)
     speed: Speed | None = None
+    lanes: int | None = Field(None, ge=1)
     vary: dict[str, Span] = {}
     attackers: float = Field(0.0, ge=0, le=1)
     attack: Attack | None = None

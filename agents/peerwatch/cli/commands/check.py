@@ -52,9 +52,12 @@ def _check_scenario(file: str) -> None:
     from peerwatch.cli.narration import counted
     from peerwatch.scenario.advice import warnings
     from peerwatch.scenario.scenario_file import load_scenario
+    from peerwatch.simulation.script import compiled
 
     scenario = load_scenario(file)
     robots = scenario.robots
+    for script in dict.fromkeys(robot.attack.file for robot in robots if robot.attack and robot.attack.file):
+        compiled(script)
     _describe(scenario.protocol)
     for warning in warnings(scenario):
         typer.echo(f"warning: {warning}", err=True)

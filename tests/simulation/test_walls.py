@@ -110,6 +110,19 @@ def test_robot_of_a_release_without_walls_is_refused_only_where_there_are_any():
         assert ["has walls" in answer.reason for answer in answers] == [True] * refusals
 
 
+def test_walls_can_come_from_a_nav2_map_beside_the_scenario(tmp_path):
+    (tmp_path / "map.pgm").write_bytes(b"P5 3 3 255\n" + bytes([254, 0, 254] * 3))
+    (tmp_path / "map.yaml").write_text(
+        "image: map.pgm\nresolution: 1\norigin: [0, -1, 0]\noccupied_thresh: 0.65\nfree_thresh: 0.25\n"
+    )
+    (tmp_path / "mine.toml").write_text(
+        'protocol = "warehouse"\nperiods = 1\nmap.file = "map.yaml"\n'
+        "robots = [{ id = 1, x = 0, y = 0 }, { id = 2, x = 3, y = 0 }, { id = 3, x = 0, y = 3 }]\n"
+    )
+    assert detected(scenario := load_scenario(tmp_path / "mine.toml"), "1") == ["3"]
+    assert warnings(scenario) == []
+
+
 def test_what_a_protocol_cannot_heed_draws_a_warning():
     assert warnings(floor([("a", 0, 0)], box(-1, -1, 1, 1))) == ["a will start in a wall, and see nothing from there"]
     assert "nothing comes of speed_limit" in warnings(load_scenario("racks", {"map.speed_limit": 1}))[0]

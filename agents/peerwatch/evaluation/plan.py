@@ -86,7 +86,9 @@ class Plan:
         for script in dict.fromkeys(scripts):
             with explained(script):
                 own += Path(script).read_bytes()
-        return hashlib.sha256(json.dumps([base.text, self._fixed, self.axes]).encode() + own).hexdigest()
+        return hashlib.sha256(
+            json.dumps([base.text, self._fixed, self.axes]).encode() + own + b"".join(base.walls)
+        ).hexdigest()
 
     def _overrides(self, setting: Setting) -> dict[str, Any]:
         overrides, values = dict(self._fixed), dict(setting)

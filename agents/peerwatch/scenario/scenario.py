@@ -16,7 +16,8 @@ from peerwatch.model.state import EXACT, Detect, Margins, Senses, State
 from peerwatch.protocols.loader import blaming_protocols, is_file, load_protocol
 from peerwatch.scenario.crowd import crowd_robots
 from peerwatch.scenario.scenario_schema import ScenarioTable
-from peerwatch.scenario.toml_schema import MAX_ROBOTS, Attack, Lie, RobotTable, StageTable, Value
+from peerwatch.scenario.site_map import floor_from
+from peerwatch.scenario.toml_schema import MAX_ROBOTS, MAX_SPEED, Attack, Lie, RobotTable, StageTable, Value
 from peerwatch.scenario.validation import at, entry, respelt, validate
 
 NOISY_WINDOW = 12
@@ -99,7 +100,8 @@ def resolve(table: ScenarioTable, name: str, text: str, folder: Path) -> Scenari
     senses = table.sensing.over(Senses(protocol.sensing_range, protocol.occlusion, EXACT))
     tolerance = table.monitor.tolerance.over(protocol.tolerance)
     placed = [(entry("robots", index, robot.id), robot) for index, robot in enumerate(table.robots)]
-    walls = [shapely.Polygon(wall) for wall in table.map.walls]
+    with at("map"):
+        walls = list(floor_from(table.map, folder, 0.0, MAX_SPEED).walls)
     if table.crowd:
         with at("crowd"):
             crowd = crowd_robots(table.crowd, common, table.seed, table.robots, table.stage, walls)
@@ -150,7 +152,7 @@ def resolve(table: ScenarioTable, name: str, text: str, folder: Path) -> Scenari
         detect=table.sensing.detect or "centre",
         drift=table.monitor.drift,
         walls=tuple(shapely.to_wkb(wall, byte_order=1) for wall in walls),
-        idle_keys=tuple(sorted(table.map.model_fields_set - {"walls"})),
+        idle_keys=tuple(sorted(table.map.model_fields_set - {"walls", "file"})),
     )
 
 

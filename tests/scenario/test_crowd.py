@@ -7,13 +7,6 @@ from peerwatch.scenario.scenario import conduct_from
 
 
 @pytest.mark.parametrize("name", ["highway", "warehouse"])
-def test_a_crowd_can_keep_to_the_rightmost_lanes():
-    assert {robot.state.y for robot in load_scenario("highway", {"crowd.lanes": 2}).robots} == {1.75, 5.25}
-    for name, cause in (("highway", "lanes is 4, and the road has 3"), ("warehouse", "lanes is for a road")):
-        with pytest.raises(InputError, match=cause):
-            load_scenario(name, {"crowd.lanes": 4})
-
-
 def test_a_crowd_depends_on_the_seed_alone(name):
     first, again, other = (load_scenario(name, {"seed": seed}).robots for seed in (1, 1, 2))
     assert first == again != other
@@ -53,3 +46,10 @@ def test_a_crowd_is_numbered_past_typed_robots_and_keeps_clear_of_them():
 def test_a_crowd_without_room_is_refused(overrides, message):
     with pytest.raises(InputError, match=message):
         load_scenario("warehouse", {"crowd.count": 30, **overrides})
+
+
+def test_a_crowd_can_keep_to_the_rightmost_lanes():
+    assert {robot.state.y for robot in load_scenario("highway", {"crowd.lanes": 2}).robots} == {1.75, 5.25}
+    for name, cause in (("highway", "lanes is 4, and the road has 3"), ("warehouse", "lanes is for a road")):
+        with pytest.raises(InputError, match=cause):
+            load_scenario(name, {"crowd.lanes": 4})

@@ -41,7 +41,7 @@ PARAMETERS = {
 }
 
 
-def _changed(old, random):
+def changed(old, random):
     """Mostly of the same type, so that it gets past validation."""
     if random.random() < 0.15:
         old = random.choice([0, 0.0, "", [], {}, True])
@@ -68,19 +68,19 @@ def _flipped(text, random):
     return base64.urlsafe_b64encode(data).decode()
 
 
-def _places(node):
+def places(node):
     for key, value in node.items() if isinstance(node, dict) else enumerate(node) if isinstance(node, list) else ():
         yield node, key
-        yield from _places(value)
+        yield from places(value)
 
 
-def _mangled(data, write, random):
+def mangled(data, write, random):
     for _ in range(random.choice([0, 1, 1, 1, 2, 3])):
-        holder, key = random.choice(list(_places(data)))
+        holder, key = random.choice(list(places(data)))
         if random.random() < 0.1:
             del holder[key]
         else:
-            holder[key] = _changed(holder[key], random)
+            holder[key] = changed(holder[key], random)
     content = write(data).encode(random.choice(["utf-8"] * 8 + ["utf-16", "utf-8-sig"]))
     while random.random() < 0.2:
         at = random.randrange(len(content) + 1)
@@ -89,7 +89,7 @@ def _mangled(data, write, random):
     return content
 
 
-def _toml(value, joint="\n"):
+def as_toml(value, joint="\n"):
     if isinstance(value, dict):
         return joint.join(f"{json.dumps(key)} = {_inline(item)}" for key, item in value.items())
     return repr(value) if isinstance(value, float) else json.dumps(value)
@@ -98,7 +98,7 @@ def _toml(value, joint="\n"):
 def _inline(value):
     if isinstance(value, list):
         return f"[{', '.join(map(_inline, value))}]"
-    return f"{{{_toml(value, ', ')}}}" if isinstance(value, dict) else _toml(value)
+    return f"{{{as_toml(value, ', ')}}}" if isinstance(value, dict) else as_toml(value)
 
 
 def scenario(seed, folder):
@@ -115,7 +115,7 @@ def scenario(seed, folder):
         data.setdefault("sensing", {})["noise"] = dict(MARGINS)
         data.setdefault("monitor", {}).update(tolerance=dict(MARGINS), window=3)
     path = folder / "fuzzed.toml"
-    path.write_bytes(_mangled(data, _toml, random))
+    path.write_bytes(mangled(data, as_toml, random))
     try:
         loaded = load_scenario(path)
     except InputError as error:
@@ -146,7 +146,7 @@ def proof(seed, folder):
     random, texts, paths = Random(seed), _proof(folder), [folder / "keys.json", folder / "certificate.json"]
     victim = random.randrange(2)
     for number, (path, text) in enumerate(zip(paths, texts, strict=True)):
-        path.write_bytes(_mangled(json.loads(text), json.dumps, random) if number == victim else text.encode())
+        path.write_bytes(mangled(json.loads(text), json.dumps, random) if number == victim else text.encode())
     with redirect_stdout(said := io.StringIO()), redirect_stderr(said):
         try:
             verify.command([paths[1]], paths[0])
@@ -163,8 +163,8 @@ def proof(seed, folder):
     return outcome
 
 
-def main(name, seconds, seed="0"):
-    fuzz, counts, end, seed = {"scenario": scenario, "proof": proof}[name], Counter(), float(seconds), int(seed)
+def run_for(fuzz, seconds, seed="0"):
+    counts, end, seed = Counter(), float(seconds), int(seed)
     with tempfile.TemporaryDirectory() as folder:
         while (start := time.process_time()) < end:
             try:
@@ -183,4 +183,4 @@ def main(name, seconds, seed="0"):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    sys.exit(run_for({"scenario": scenario, "proof": proof}[sys.argv[1]], *sys.argv[2:]))

@@ -42,13 +42,14 @@ def _lines(data: Any, name: str) -> Iterator[Line]:
             try:
                 data = gzip.GzipFile(fileobj=data) if data.peek(2)[:2] == b"\x1f\x8b" else data
                 encoding = detect_encoding(data.peek(400)[:400]).replace(LEGACY, "utf-8")
-                text = io.TextIOWrapper(data, encoding, AS_LEGACY if encoding.startswith("utf-8") else "replace")
-                while line := text.readline(MAX_LINE + 1):
-                    number, rest = number + 1, line
-                    while len(rest) > MAX_LINE and not rest.endswith("\n"):
-                        rest = text.readline(MAX_LINE + 1)
-                    if not line.isspace():
-                        yield Line(f"{name}, line {number}", line)
+                errors = AS_LEGACY if encoding.startswith("utf-8") else "replace"
+                with io.TextIOWrapper(data, encoding, errors) as text:
+                    while line := text.readline(MAX_LINE + 1):
+                        number, rest = number + 1, line
+                        while len(rest) > MAX_LINE and not rest.endswith("\n"):
+                            rest = text.readline(MAX_LINE + 1)
+                        if not line.isspace():
+                            yield Line(f"{name}, line {number}", line)
             except (gzip.BadGzipFile, zlib.error) as error:
                 raise InputError(f"{name}: is a damaged gzip file after line {number}: {error}") from None
     except EOFError:

@@ -46,6 +46,7 @@ class Robots:
     def __init__(self, bag: Bag, site: Site) -> None:
         self._bag, self._site, self._robots = bag, site, dict[str, _Robot]()
         self._trees = {"": Tree()}
+        self._listed = {name.replace("-", "_"): name for name in site.listed} | {name: name for name in site.listed}
         self._tf = {t: t.rpartition("/")[0][1:] for t, kind in bag.types.items() if kind == TF and _is_tf(t)}
         self._trees |= {space: Tree(self._trees[""]) for space in self._tf.values() if space}
         own = {robot.id: robot.ros.model_dump(exclude_unset=True) for robot in site.table.robots}
@@ -103,11 +104,16 @@ class Robots:
                         found.setdefault(topic, space)
         return found
 
+    def _id(self, space: str) -> str:
+        """A namespace can have no hyphen, and the site's ids may."""
+        name = re.sub(r"[^\w.\-]", ".", space).lstrip(".-")[-64:] or LONE
+        return self._listed.get(name, name)
+
     def _table(self, space: str) -> RosTable:
-        return self._tables.get(_id(space), self._site.table.ros)
+        return self._tables.get(self._id(space), self._site.table.ros)
 
     def _robot(self, space: str) -> _Robot:
-        if (name := _id(space)) not in self._robots:
+        if (name := self._id(space)) not in self._robots:
             if len(self._robots) >= 4 * MAX_PEERS:
                 raise InputError(f"{self._bag.path}: has more than the limit of {MAX_PEERS} robots")
             self._robots[name] = _Robot(name, self._table(space), self._trees.get(space, self._trees[""]))
@@ -136,7 +142,7 @@ class Robots:
 
     def _is_namespace(self, name: str) -> bool:
         """`arm_base_link` is no robot of its own."""
-        return name in self._site.listed or any(topic.startswith(f"/{name}/") for topic in self._scans)
+        return name in self._listed or any(topic.startswith(f"/{name}/") for topic in self._scans)
 
     def _chain(self, robot: _Robot) -> tuple[list[Link], Link | None] | None:
         """From its base to the map, and the link that carries its motion."""
@@ -223,10 +229,6 @@ def _observation(robot: _Robot, place: Place, scan: Sweep | None) -> Observation
 
 def _is_tf(topic: str) -> bool:
     return topic.endswith(("/tf", "/tf_static"))
-
-
-def _id(space: str) -> str:
-    return re.sub(r"[^\w.\-]", ".", space).lstrip(".-")[-64:] or LONE
 
 
 def _stamp(message: Any) -> float:

@@ -27,7 +27,7 @@ Mask = NDArray[np.bool_]
 class _Header(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
-    image: str = Field(min_length=1)
+    image: str = Field(min_length=1, max_length=1000)
     resolution: float = Field(ge=1e-3, le=10)
     origin: list[Annotated[float, Field(ge=-1e8, le=1e8)]] = Field(min_length=3, max_length=3)
     occupied_thresh: float = Field(ge=0, le=1)

@@ -16,6 +16,13 @@ NAME = "runs.jsonl"
 _DERIVED = ("scores.csv", "robots.csv", "bounds.csv", "scores.png", "alpha.png")
 
 
+class _Header(BaseModel):
+    format: int
+    peerwatch: str
+    """The version that began it. Any later one goes on with it."""
+    fingerprint: str
+
+
 class _Line(BaseModel):
     setting: dict[str, str]
     seed: int
@@ -28,7 +35,7 @@ class Journal:
     def __init__(self, folder: Path, fingerprint: str, overwrite: bool) -> None:
         self.done: dict[tuple[Setting, int], Trial] = {}
         self._path = folder / NAME
-        header = json.dumps({"format": FORMAT, "peerwatch": version("peerwatch"), "fingerprint": fingerprint}).encode()
+        header = _Header(format=FORMAT, peerwatch=version("peerwatch"), fingerprint=fingerprint)
         with explained(folder, "cannot be used for results"):
             folder.mkdir(parents=True, exist_ok=True)
             earlier = [name for name in (NAME, *_DERIVED) if (folder / name).exists()]
@@ -37,19 +44,25 @@ class Journal:
                 return
             for name in earlier:
                 (folder / name).unlink()
-            write_whole(self._path, header.decode() + "\n")
+            write_whole(self._path, json.dumps(header.model_dump()) + "\n")
 
     def add(self, setting: Setting, seed: int, trial: Trial) -> None:
         line = _Line(setting=dict(setting), seed=seed, trial=trial).model_dump_json()
         with writing_results(self._path), self._path.open("ab") as file:
             file.write(f"{line}\n".encode())
 
-    def _resume(self, header: bytes, found: str) -> None:
+    def _resume(self, header: _Header, found: str) -> None:
         data = self._path.read_bytes() if found == NAME else b""
         first, *lines = data.split(b"\n")
-        if first.strip() != header:
+        try:
+            stored = _Header.model_validate_json(first)
+        except ValidationError:
+            stored = None
+        if stored and stored.format != FORMAT:
+            raise InputError(f"{self._path}: has format {stored.format}, and this peerwatch reads {FORMAT}; upgrade it")
+        if stored is None or stored.fingerprint != header.fingerprint:
             raise InputError(
-                f"{self._path.parent}: already holds the results of another scenario, grid or version ({found}); "
+                f"{self._path.parent}: already holds the results of another scenario or grid ({found}); "
                 "choose another or pass --overwrite"
             )
         for line in lines:

@@ -15,10 +15,14 @@ x-confined: &confined
   logging:
     driver: local  # which rotates its files
 
+# A clone made under umask 077 is closed to the containers' user. The image has the scenarios that it was built with.
+x-in-scenarios: &in-scenarios |
+  cd /scenarios 2>/dev/null || echo "warning: using the image's scenarios; for yours, run: chmod -R a+rX scenarios" >&2
+  exec "$$0" "$$@"
+
 x-peerwatch: &peerwatch
   <<: *confined
   build: .
-  working_dir: /scenarios
   environment:
     PEERWATCH_BROKER: mqtt://broker:1883
     PEERWATCH_CREDENTIALS: /credentials
@@ -37,10 +41,12 @@ services:
   # Runs first and ends. It makes the passwords that are missing, and Mosquitto's access rules.
   credentials:
     <<: *peerwatch
+    # Compose shows only this service's exit status, so a wrong scenario is left for `fleet` to report.
+    entrypoint: [sh, -c, *in-scenarios, sh, -c, 'peerwatch "$$@" || peerwatch broker --mosquitto /access', sh]
     command: [broker, *scenario, --mosquitto, /access]
     network_mode: none
     volumes:
-      - ./scenarios:/scenarios:ro
+      - ./scenarios:/scenarios:ro,z
       - access:/access
       - world:/credentials/world
       - robots:/credentials/robots
@@ -65,9 +71,10 @@ services:
 
   world:
     <<: *peerwatch
+    entrypoint: [sh, -c, *in-scenarios, peerwatch]
     command: [world, *scenario, --realtime]
     volumes:
-      - ./scenarios:/scenarios:ro
+      - ./scenarios:/scenarios:ro,z
       - world:/credentials/world:ro
     depends_on:
       broker: { condition: service_healthy }
@@ -75,9 +82,10 @@ services:
 
   fleet:
     <<: *peerwatch
+    entrypoint: [sh, -c, *in-scenarios, peerwatch]
     command: [fleet, *scenario]
     volumes:
-      - ./scenarios:/scenarios:ro
+      - ./scenarios:/scenarios:ro,z
       - robots:/credentials/robots:ro
     depends_on:
       world: { condition: service_started }
@@ -87,7 +95,6 @@ services:
   viewer:
     <<: *peerwatch
     command: [view, --host, 0.0.0.0, --port, "8000"]
-    working_dir: /tmp
     ports: ["127.0.0.1:${PEERWATCH_VIEWER_PORT:-8000}:8000"]
     volumes:
       - observer:/credentials/observer:ro
@@ -95,23 +102,23 @@ services:
       broker: { condition: service_healthy }
     healthcheck:
       <<: *patient
-      test: [CMD, python, -c, "from urllib.request import urlopen; urlopen('http://127.0.0.1:8000/')"]
+      # Past any proxy, which Docker may name in every container's environment.
+      test: [CMD, python, -c, "import urllib.request as u; u.build_opener(u.ProxyHandler({})).open('http://127.0.0.1:8000/')"]
 
   # These two depend on nothing, so that running them never restarts the fleet. Arguments go after the service's name.
   intruder:
     <<: *peerwatch
     profiles: [tools]
-    entrypoint: [peerwatch, inject]
+    entrypoint: [sh, -c, *in-scenarios, peerwatch, inject]
     volumes:
-      - ./scenarios:/scenarios:ro
-      - ./examples/attacks:/attacks:ro  # for --script /attacks/sly_hog.py
+      - ./scenarios:/scenarios:ro,z
+      - ./examples/attacks:/attacks:ro,z  # for --script /attacks/sly_hog.py
       - guests:/credentials/guests:ro
 
   watch:
     <<: *peerwatch
     profiles: [tools]
     entrypoint: [peerwatch, watch]
-    working_dir: /tmp
     volumes:
       - observer:/credentials/observer:ro
 

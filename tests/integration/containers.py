@@ -16,7 +16,7 @@ from pathlib import Path
 from tests.integration.brokers import PATIENCE, wait_until
 from tests.support import ROOT, program
 
-_NOT_IN_THE_IMAGE = ("matplotlib", "PIL")
+_NOT_IN_THE_IMAGE = ("matplotlib", "PIL", "foxglove")
 _INSIDE = re.compile(r"(?<![\w/:.])/(?:credentials|access|scenarios|attacks|mosquitto|tmp)\b")
 
 
@@ -47,7 +47,7 @@ class Container:
             target.symlink_to(source)
         for word, rest in instructions(service):
             if word == "COPY" and rest.endswith(".conf"):
-                source, target = rest.split()
+                source, target = rest.split()[-2:]
                 text = self._local(Path(service["build"]["context"], source).read_text(encoding="utf-8"))
                 Path(self._local(target)).parent.mkdir(parents=True)
                 Path(self._local(target)).write_text(f"{text}user {getpass.getuser()}\n")  # in place of USER
@@ -80,6 +80,7 @@ class Container:
     def _execute(self, words, output):
         path = [sysconfig.get_path("scripts"), str(Path(program("mosquitto")).parent), os.environ["PATH"]]
         environment = {"HOME": "/tmp", "TMPDIR": "/tmp", **self._service.get("environment", {})}
+        environment["http_proxy"] = "http://127.0.0.1:1"  # as Docker gives every container on a host with a proxy
         searched = {"PATH": os.pathsep.join(path), "PYTHONPATH": str(self.root)}
         return subprocess.Popen(
             [self._local(word.replace("$$", "$")) for word in words],
@@ -98,7 +99,7 @@ class Container:
 
 
 class Compose:
-    """A context manager. `folder` needs a short path, since sockets are made under it."""
+    """A context manager."""
 
     def __init__(self, folder, **variables):
         self.containers = {}

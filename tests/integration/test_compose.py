@@ -4,8 +4,6 @@ import json
 import os
 import re
 import subprocess
-import tempfile
-from pathlib import Path
 
 import psutil
 import pytest
@@ -53,11 +51,37 @@ def test_one_variable_chooses_the_scenario():
     assert [found[name]["command"][1] for name in ("credentials", "world", "fleet")] == ["my road.toml"] * 3
 
 
+def test_what_comes_from_the_clone_is_readable_under_any_umask_and_under_selinux():
+    found = services()
+    assert dict(instructions(found["broker"]))["COPY"].startswith("--chown=1883:1883 ")
+    binds = [mount for service in found.values() for mount in service["volumes"] if mount["type"] == "bind"]
+    assert {mount["bind"].get("selinux") for mount in binds} == {"z"}
+
+
+def ports():
+    return {"PEERWATCH_MQTT_PORT": str(free_port()), "PEERWATCH_VIEWER_PORT": str(free_port())}
+
+
 @pytest.fixture
-def compose():
-    ports = {"PEERWATCH_MQTT_PORT": str(free_port()), "PEERWATCH_VIEWER_PORT": str(free_port())}
-    with tempfile.TemporaryDirectory() as folder, Compose(Path(folder), **ports) as running:
+def compose(tmp_path):
+    with Compose(tmp_path, **ports()) as running:
         yield running
+
+
+def test_scenarios_that_cannot_be_read_give_way_to_the_images(compose):
+    container = compose.up("credentials")
+    assert (container.process.wait(PATIENCE), "warning" in container.log) == (0, False)
+    (container.root / "scenarios").unlink()  # root, who may run this test, can read any folder
+    container.start()
+    assert container.process.wait(PATIENCE) == 0
+    assert "chmod -R a+rX scenarios" in container.log
+
+
+def test_a_wrong_scenario_is_named_by_the_service_whose_log_is_shown(tmp_path):
+    with Compose(tmp_path, PEERWATCH_SCENARIO="endles-highway", **ports()) as compose:
+        fleet = compose.up("fleet")
+        assert fleet.process.wait(PATIENCE) == 2
+        assert "endles-highway: no such file or shipped scenario; did you mean 'endless-highway'?" in fleet.log
 
 
 def secrets_of(container):

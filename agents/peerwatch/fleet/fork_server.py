@@ -4,13 +4,20 @@ import multiprocessing
 import os
 import signal
 import sys
+import tempfile
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from multiprocessing.process import BaseProcess
 from typing import Any
 
+from peerwatch.errors import RunError
+
 _PRELOAD = "peerwatch.fleet.preload"
+_LONGEST_FOLDER = 70  # bytes; a socket's path may have 103, and multiprocessing adds 32
+_SHORT_FOLDERS = ("/tmp", "/var/tmp")
+_OPEN_FILES = (65_536, 10_240)  # macOS refuses more than the second
 
 
 @cache
@@ -21,16 +28,44 @@ def warm_up() -> Any:
         return multiprocessing.get_context("spawn")
     from multiprocessing import forkserver, resource_tracker
 
+    _raise_open_file_limit()
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload([_PRELOAD])
     resource_tracker.ensure_running()  # first, since it unblocks the signal
     # Ctrl-C reaches every process of the terminal. They inherit this mask, and are stopped in good order instead.
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
-        forkserver.ensure_running()
+        with _short_temporary_folder():
+            forkserver.ensure_running()
+    except OSError as error:
+        raise RunError(f"cannot start the robots' processes: {error}; --in-process needs none") from None
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
     return context
+
+
+def _raise_open_file_limit() -> None:
+    """Each child takes several descriptors here and in the server, and a process often starts with 256 or 1,024."""
+    import resource
+
+    now, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    for wanted in _OPEN_FILES:
+        if 0 <= now < (wanted := wanted if most == resource.RLIM_INFINITY else min(wanted, most)):
+            with suppress(ValueError, OSError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, most))
+                return
+
+
+@contextmanager
+def _short_temporary_folder() -> Iterator[None]:
+    """The server's socket is made there."""
+    usual = tempfile.gettempdir()
+    if len(os.fsencode(usual)) > _LONGEST_FOLDER:
+        tempfile.tempdir = next((each for each in _SHORT_FOLDERS if os.access(each, os.W_OK)), usual)
+    try:
+        yield
+    finally:
+        tempfile.tempdir = usual
 
 
 def start(name: str, target: Callable[..., None], *arguments: object) -> BaseProcess:

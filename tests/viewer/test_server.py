@@ -1,12 +1,17 @@
+import os
 import re
 import shutil
 import socket
+import time
+from contextlib import closing
 from importlib import resources
 
 import pytest
 from aiohttp.test_utils import TestClient, TestServer
 from yarl import URL
 
+from peerwatch.messages.models import Report
+from peerwatch.viewer import playback
 from peerwatch.viewer.playback import Playback
 from peerwatch.viewer.server import application
 from tests.support import peerwatch
@@ -65,3 +70,12 @@ def test_view_names_what_is_wrong(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         assert f"port {port} is in use" in peerwatch("view", recording("hog-chain"), "--port", port, status=1).stderr
+
+
+@pytest.mark.parametrize(("age", "status"), [(0, "live"), (7200, "replay"), (-7200, "replay")])
+def test_an_unfinished_recording_is_live_at_the_first_look_if_it_was_just_written(tmp_path, monkeypatch, age, status):
+    monkeypatch.setattr(playback, "GONE_AFTER", 600)
+    path = record(tmp_path / "run.mcap", [each for each in messages("hog-chain") if not isinstance(each, Report)])
+    os.utime(path, (time.time() - age,) * 2)
+    with closing(Playback(tmp_path)) as source:
+        assert source.look()[1] == status

@@ -14,7 +14,7 @@ class Playback:
         """A path need not hold a recording yet. It closes the recordings that it has."""
         self._path = source if isinstance(source, Path) else source.path
         self._recording = source if isinstance(source, Recording) else None
-        self._grew = -GONE_AFTER
+        self._grew: float | None = None
 
     def look(self) -> tuple[Recording | None, Status]:
         """Raises InputError if what was added to the recording is damaged."""
@@ -27,6 +27,8 @@ class Playback:
             return None, "waiting"
         if self._recording.refresh():
             self._grew = time.monotonic()
+        elif self._grew is None:  # a page opens on the present only if the first look finds the run live
+            self._grew = time.monotonic() - _age(self._recording.path)
         report = self._recording.report()
         is_growing = time.monotonic() - self._grew < GONE_AFTER and not (report and report.finished)
         return self._recording, "live" if is_growing else "replay"
@@ -34,3 +36,11 @@ class Playback:
     def close(self) -> None:
         if self._recording:
             self._recording.close()
+
+
+def _age(path: Path) -> float:
+    """Seconds since the file was written. A date in the future is another machine's, and is as far from now."""
+    try:
+        return abs(time.time() - path.stat().st_mtime)
+    except OSError:
+        return GONE_AFTER

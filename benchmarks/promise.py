@@ -9,6 +9,7 @@ from itertools import count
 
 from peerwatch.simulation.sensing import uniform_error
 from tests.fleets import TRACKER, aimed_fleet, error_at_the_bounds, wrongs
+from tests.varied import untruths
 
 SETTINGS = {
     "exact": (0, {"periods": 4}),
@@ -26,7 +27,12 @@ def main(kind="exact", wanted=100_000, first_seed=10_000):
     verdicts, failures = Counter(), 0
     for runs, seed in enumerate(count(int(first_seed)), 1):
         perturb = error_at_the_bounds if seed % 4 else uniform_error
-        found, counted = wrongs(aimed_fleet(seed, **tables), liars, perturb=perturb)
+        fleet = aimed_fleet(seed, **tables)
+        if fleet.walls or fleet.detect == "body":
+            found, counted = untruths(fleet)
+            del counted["narrowings"]
+        else:
+            found, counted = wrongs(fleet, liars, perturb=perturb)
         verdicts += counted
         if found:
             failures += 1

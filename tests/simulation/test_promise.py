@@ -80,9 +80,16 @@ SURROUNDINGS = pytest.mark.parametrize(
 )
 
 
+CORNERED = range(60)
+
+
+def untrue_when_cornered(**around):
+    return (seed for seed in CORNERED if untruths(aimed_fleet(seed, periods=1, **around))[0])
+
+
 @SURROUNDINGS
 def test_with_robots_on_corners_and_edges(around):
-    assert_kept(range(24), periods=1, **around)
+    assert list(untrue_when_cornered(**around)) == []
     assert_kept(range(40, 43), 1, noise=TRACKER, periods=4, monitor={"tolerate": 1}, **around)
 
 
@@ -115,12 +122,12 @@ def test_these_fleets_do_convict_without_the_doubt_at_edges(monkeypatch):
 
 def test_these_fleets_do_convict_if_monitors_forget_that_regions_stop_short_of_walls(monkeypatch):
     monkeypatch.setattr(wall_module.Walls, "may_part", lambda walls, one, other, error: walls.hide(one, other))
-    assert is_broken_by_some(range(3000), periods=1, walls=True)
+    assert is_broken_by_some(CORNERED, periods=1, walls=True)
 
 
 def test_these_fleets_do_overlook_a_robot_if_monitors_take_bodies_for_larger_than_they_are(monkeypatch):
     monkeypatch.setattr(Roster, "girth", property(lambda roster: 1.05 * vars(roster)["girth"]), raising=False)
-    assert any(untruths(aimed_fleet(seed, periods=1, detect="body"))[0] for seed in range(300))
+    assert next(untrue_when_cornered(detect="body"), None) is not None
 
 
 def test_these_liars_do_frame_a_fleet_that_tolerates_none():

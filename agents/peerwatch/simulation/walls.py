@@ -105,4 +105,6 @@ def _cast(floor: Floor, eye: Point, reach: float) -> BaseGeometry:
     between = rays.sum(axis=1) + np.sign(turn)[:, None] * (rays[:, 1] - rays[:, 0])[:, ::-1] * (1, -1)
     rays = np.concatenate((rays, (between / np.hypot(*between.T)[:, None])[:, None]), axis=1)
     corners = np.concatenate((ends, origin + rays * 2.1 * max(reach, lengths.max())), axis=1)
-    return polygonal(shapely.union_all(shapely.convex_hull(shapely.linestrings(corners))))
+    # Rounding leaves cracks where the shadows of two edges meet. The wall closes them, and its far side those beyond.
+    shadows = np.asarray(shapely.convex_hull(shapely.linestrings(corners)))
+    return polygonal(shapely.union_all([*shadows, floor.walls_in(square.bounds)]))

@@ -4,7 +4,7 @@ import sys
 
 from environment import ROOT, install, run
 
-LONG = {"intruders", "partition", "promise", "soak"}
+LONG = {"intruders", "partition", "promise", "scenes", "scores", "soak"}
 
 known = sorted(path.stem for path in (ROOT / "benchmarks").glob("*.py") if "def main(" in path.read_text("utf-8"))
 if unknown := set(sys.argv[1:]) - set(known):

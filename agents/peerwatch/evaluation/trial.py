@@ -11,6 +11,7 @@ from peerwatch.messages.models import Message, Truth, Verdicts
 from peerwatch.model.vocabulary import natural
 from peerwatch.protocols.loader import blaming_protocols
 from peerwatch.scenario.scenario import Scenario
+from peerwatch.simulation.host import Sink
 from peerwatch.simulation.lies import Liar, Pieces, liar_for
 from peerwatch.simulation.local import LocalRun
 
@@ -42,10 +43,10 @@ class Trial(BaseModel):
     fates: tuple[Fate, ...]
 
 
-def trial(scenario: Scenario) -> Trial:
-    """Runs a scenario that has an end."""
+def trial(scenario: Scenario, sink: Sink = lambda message: None) -> Trial:
+    """Runs a scenario that has an end. `sink` is given its messages."""
     with _one_at_a_time, blaming_protocols():
-        scorer = _Scorer(scenario)
+        scorer = _Scorer(scenario, sink)
         taps = {robot.id: _Tapped(liar_for(robot.lie), robot.id, scorer.central) for robot in scenario.robots}
         report = LocalRun(scenario, scorer, liars=taps).run()
     agreed = {finding.id: finding.period for finding in reversed(report.convicted)}
@@ -119,13 +120,15 @@ class _Tapped(Liar):
 class _Scorer:
     """The run's sink."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, sink: Sink) -> None:
+        self._sink = sink
         self.departed: dict[str, int | None] = {robot.id: None for robot in scenario.robots if robot.attack}
         self.alone: dict[str, int] = {}
         self.central = _Central(scenario.tolerate)
         self._liars = {robot.id for robot in scenario.robots if robot.lie}
 
     def __call__(self, message: Message) -> None:
+        self._sink(message)
         if type(message) is Verdicts and message.robot not in self._liars:
             for judgement in message.judgements:
                 if judgement.local == "uncooperative":

@@ -14,7 +14,7 @@ import psutil
 
 from tests.integration.brokers import open_mosquitto
 from tests.vda5050.fleets import Agv, entries_of, listened, publish
-from tests.vda5050.test_excuses import lawful
+from tests.vda5050.lawful import lawful
 
 VEHICLES = 200
 
@@ -49,7 +49,7 @@ async def live(address, folder):
 def promise(seconds=60, first_seed=1000):
     ticks, failures, until = 0, 0, time.monotonic() + float(seconds)
     for runs, seed in enumerate(count(int(first_seed)), 1):
-        report = listened(lawful(seed), straight_edges=True)
+        report = listened(lawful(seed))
         ticks += sum(round(each.share * each.ticks) for each in report.judged.values())
         for violation in report.violations[:1]:
             failures += 1

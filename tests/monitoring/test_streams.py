@@ -153,6 +153,7 @@ def test_check_says_which_bounds_are_broken_and_what_would_fit(tmp_path):
     ("tables", "cause"),
     [
         ({"bounds": {"radius": None}}, "bounds.radius"),
+        ({"parameters": {"length": 1200.0, "width": 800.0}}, "parameters: .*millimetres"),
         ({"bounds": {"radius": 250}}, "bounds.radius: .*millimetres"),
         ({"bounds": {"clock": 10}}, "bounds.clock: .*milliseconds"),
         ({"bounds": {"pose": {"position": 0.1, "heading": 5}}}, "bounds.pose.heading: .*degrees"),

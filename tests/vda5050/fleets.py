@@ -26,7 +26,7 @@ class Agv:
         self.serial, self.version, self.place, self.map, self.every, self.noise = serial, version, at, map, every, noise
         self.time, self.entries, self.is_new = START, [], version.startswith("3")
         self.random, self._headers, self._stated = Random(seed), Counter(), -math.inf
-        self.is_localised, self.nodes, self.edges = True, [], []
+        self.is_localised, self.overruns, self.nodes, self.edges = True, True, [], []
         self.fields = {"orderId": "", "orderUpdateId": 0, "lastNodeId": "", "lastNodeSequenceId": 0}
         self.fields |= {"operatingMode": "AUTOMATIC", "paused": False, "actionStates": [], "errors": []}
         self.stop("NONE").wait(1)
@@ -52,8 +52,8 @@ class Agv:
             safetyState={"activeEmergencyStop" if self.is_new else "eStop": kind, "fieldViolation": False}
         )
 
-    def order(self, points=LINE, released=None, first=0, id="o", update=0, limits=(), deviation=0.2, **edge):
-        """It is accepted at once. `released` and `first` are places among the points."""
+    def order(self, points=LINE, released=None, first=0, id="o", update=0, limits=(), deviation=0.2, each=(), **edge):
+        """It is accepted at once. `released` and `first` are places among the points. `each` has more for each edge."""
         released = len(points) - 1 if released is None else released
         allowed = {"a": deviation, "b": deviation, "theta": 0} if self.is_new else deviation
         nodes = [
@@ -65,6 +65,7 @@ class Agv:
             {"edgeId": f"e{k}", "sequenceId": 2 * k + 1, "released": k < released, "actions": []}
             | {"maximumSpeed" if self.is_new else "maxSpeed": limit for limit in limits[k : k + 1] if limit}
             | edge
+            | (each[k] if each else {})
             for k in range(len(points) - 1)
         ]
         self.send("order", orderId=id, orderUpdateId=update, nodes=nodes[first:], edges=edges[first:])
@@ -76,19 +77,21 @@ class Agv:
         key = "instantActionStates" if self.is_new else "actionStates"
         return self.state(**{key: [{"actionId": id, "actionType": kind, "actionStatus": status}]})
 
+    def tell(self, kind, id="x"):
+        return self.send("instantActions", actions=[{"actionId": id, "actionType": kind, "blockingType": "NONE"}])
+
     def cancel(self):
-        self.send("instantActions", actions=[{"actionId": "c", "actionType": "cancelOrder", "blockingType": "HARD"}])
-        self.act("cancelOrder", "RUNNING", "c").wait(0.2)
+        self.tell("cancelOrder", "c").act("cancelOrder", "RUNNING", "c").wait(0.2)
         self.nodes, self.edges = [], []
         return self.act("cancelOrder", "FINISHED", "c")
 
-    def zones(self, *zones):
+    def zones(self, *zones, id="z"):
         listed = [
             {"zoneId": str(n), "vertices": [{"x": x, "y": y} for x, y in corners]} | more
             for n, (corners, more) in enumerate(zones)
         ]
-        self.send("zoneSet", zoneSet={"mapId": "hall", "zoneSetId": "z", "zones": listed})
-        return self.state(zoneSets=[{"zoneSetId": "z", "mapId": "hall", "zoneSetStatus": "ENABLED"}])
+        self.send("zoneSet", zoneSet={"mapId": "hall", "zoneSetId": id, "zones": listed})
+        return self.state(zoneSets=[{"zoneSetId": id, "mapId": "hall", "zoneSetStatus": "ENABLED"}])
 
     def wait(self, seconds):
         for _ in range(round(seconds * 10)):
@@ -102,7 +105,12 @@ class Agv:
                 share = min(speed / 10 / left, 1)
                 self.place = tuple(a + share * (b - a) for a, b in zip(self.place, point, strict=True))
                 self._step()
-                if reports and self.nodes and self._is_at(self.nodes[0]["nodePosition"]):
+                while (
+                    reports
+                    and self.nodes
+                    and self.nodes[0]["released"] + self.overruns
+                    and self._is_at(self.nodes[0]["nodePosition"])
+                ):
                     node, _ = self.nodes.pop(0), self.edges.pop(0)
                     self.state(lastNodeId=node["nodeId"], lastNodeSequenceId=node["sequenceId"])
         return self

@@ -1,13 +1,13 @@
 """What excuses a vehicle, and the habits of real makers."""
 
 import json
-from random import Random
 
 import pytest
 
 from peerwatch.monitoring.vda_dispatcher import Outage
 from tests.floors import box
 from tests.vda5050.fleets import LINE, START, Agv, as_line, entries_of, listened, of_kind, rules_broken, stamp
+from tests.vda5050.lawful import CORRIDOR, lagging, lawful, without_deviations
 
 EVERY_RULE = {"speed-limit", "past-base", "moved-while-held", "off-corridor", "keep-out"}
 SITE = {"areas": [{"kind": "keep-out", "outline": box(13, -9, 15, 9)}], "straight_edges": True, "id": "hall"}
@@ -66,6 +66,57 @@ def test_a_small_reset_at_the_bases_end_is_not_driving_on(leap):
     agv = Agv().order(released=1).go((10, 0)).wait(5)
     agv.place = 10 + leap, 0
     assert rules_broken(agv.wait(5)) == set()
+
+
+def test_two_small_resets_are_not_driving():
+    agv = Agv().order().go((2, 0)).state(paused=True).wait(5)
+    for agv.place in (3, 0), (4, 0):
+        agv.wait(3)
+    assert rules_broken(agv) == set()
+
+
+@pytest.mark.parametrize(
+    ("deviation", "edit"), [(1.5, without_deviations), (0.01, lambda entries: lagging(entries, 5, ["visualization"]))]
+)
+def test_a_node_may_be_reported_before_the_positions_have_reached_it(deviation, edit):
+    agv = Agv().order(corridor=CORRIDOR, length=10, deviation=deviation).go(*LINE, speed=2.5).wait(1)
+    assert rules_broken(agv, edit=edit) == set()
+
+
+def test_the_way_to_a_last_node_that_was_reported_early_may_lead_away_from_it():
+    hairpin = {"controlPoints": [{"x": x, "y": y} for x, y in ((0, 0), (0, 5), (1, 5), (1, 0))]}
+    agv = Agv().order([(0, 0), (1, 0)], deviation=1.5, trajectory=hairpin).go((0, 5), (1, 5), (1, 0))
+    assert rules_broken(agv, edit=without_deviations) == set()
+
+
+@pytest.mark.parametrize(
+    "news", [{"paused": True}, {"zoneSets": [{"zoneSetId": "z", "mapId": "hall", "zoneSetStatus": "ENABLED"}]}]
+)
+def test_a_clock_that_is_set_forward_takes_nothing_off_the_time_to_stop(news):
+    agv = Agv(version="3.0.0").zones((box(6, -1, 9, 1), {"zoneType": "BLOCKED"})).state(zoneSets=[])
+    then = agv.order().go((5, 0)).state(**news).time
+    entries = entries_of(agv.go((7.9, 0)).wait(3))
+    for each in entries:
+        each["payload"]["timestamp"] = stamp(each["time"] + 4 * (each["time"] > then + 0.3))
+    assert excused(entries)[0] == set()
+
+
+def test_a_pause_that_was_lifted_between_two_states_holds_nobody():
+    agv = Agv(every=20).order().go((2, 0)).state(paused=True).wait(5).tell("stopPause").go((8, 0))
+    assert rules_broken(agv.tell("startPause").wait(10)) == set()
+
+
+def test_an_action_that_blocks_nothing_may_move_it_off_its_last_node_but_lifts_no_limit():
+    agv = Agv().order(LINE[:2]).go((10, 0)).tell("park").act("park", "RUNNING").go((20, 0))
+    assert rules_broken(agv.act("park", "FINISHED")) == set()
+    blinking = Agv().order(limits=[1, 1, 1]).tell("blink").act("blink", "RUNNING").go(*LINE, speed=2)
+    assert rules_broken(blinking) == {"speed-limit"}
+
+
+def test_fields_that_are_sent_empty_are_left_out():
+    empty = {"corridor": {"leftWidth": 0, "rightWidth": 0}, "trajectory": {"degree": 0, "controlPoints": []}}
+    agv = Agv().order(LINE[:2], limits=[1], length=10, **empty).go((2, 0), (5, 1), (10, 0), speed=2)
+    assert rules_broken(agv) == {"speed-limit"}
 
 
 def test_an_ordered_reset_may_put_it_past_its_base_and_in_a_blocked_zone():
@@ -165,6 +216,7 @@ HABITS = {
         _in_place(lambda _, p, n: p.update(headerId=n))([each for each in entries if not of_kind(each, "order")])
         and entries
     ),
+    "one counter with the orders": _in_place(lambda _, p, n: p.update(headerId=n)),
     "no counter": _in_place(lambda _, p, __: p.update(headerId=0)),
     "payloads as text": _in_place(lambda e, p, _: e.update(payload=json.dumps(p))),
     "no tst": lambda entries: [json.dumps({"topic": e["topic"], "payload": e["payload"]}) for e in entries],
@@ -176,6 +228,12 @@ def test_makers_habits_neither_convict_nor_hide(habit):
     honest = Agv().order(limits=[1, 2, 0.5]).go((10, 0)).go((20, 0), speed=2).go((30, 0), speed=0.5)
     assert rules_broken(honest, edit=HABITS[habit]) == set()
     assert rules_broken(rogue(), edit=HABITS[habit], **SITE) == EVERY_RULE
+
+
+def test_one_counter_for_a_whole_fleet_shows_a_lost_message_and_no_more():
+    entries = HABITS["one counter with the orders"](entries_of(rogue(), Agv("b").wait(9)))
+    assert excused(entries) == (EVERY_RULE, {})
+    assert list(excused(entries[:80] + entries[81:])[1]) == ["missed state"]
 
 
 def test_a_last_will_with_a_stale_header_moves_no_clock():
@@ -199,33 +257,7 @@ def test_bad_messages_are_counted_and_named_once():
     assert len(report.notices) == 3
 
 
-def lawful(seed):
-    """At every limit, on a bad radio, with a clock that is set now and then."""
-    random = Random(seed)
-    points = [(0, 0)]
-    for _ in range(5):
-        points.append((points[-1][0] + random.uniform(0.5, 8), random.uniform(-3, 3)))
-    limits = [random.choice((0.3, 1, 2.5)) for _ in points]
-    corridor = {"leftWidth": 0.05, "rightWidth": 0.05}
-    order = {"limits": limits, "deviation": random.choice((0.01, 0.3, 1.5)), "corridor": corridor}
-    agv = Agv(version=random.choice(("2.0.0", "3.0.0")), every=random.choice((1, 5, 30)), noise=0.0999, seed=seed)
-    agv.order(points, released=1, **order)
-    for at in range(1, 6):
-        if random.random() < 0.3:
-            agv.state(paused=True).wait(random.uniform(0, 6)).state(paused=False)
-        agv.go(points[at], speed=1.099 * limits[at - 1]).wait(random.choice((0, 0, 3)))
-        agv.order(points, released=min(at + 1, 5), first=at, update=at, **order)
-    loss, off, arrival, kept = random.choice((0, 0.05, 0.4)), 0.0, 0.0, []
-    for entry in entries_of(agv):
-        off += random.choice((-20, -2, -0.7, 3)) * (random.random() < 0.003)
-        entry["payload"]["timestamp"] = stamp(entry["time"] + off + random.choice((-0.249, 0.249)) * (seed % 2))
-        arrival = max(arrival, entry["time"] + random.choice((2, 6)) * (random.random() < 0.005))
-        kept += [entry | {"time": arrival}] * (random.random() >= loss)
-    return kept
-
-
-@pytest.mark.parametrize("first", [0, 6])
-def test_lawful_vehicles_are_never_convicted(first):
-    reports = {seed: listened(lawful(seed), straight_edges=True) for seed in range(first, first + 6)}
+def test_lawful_vehicles_are_never_convicted():
+    reports = {seed: listened(lawful(seed)) for seed in range(8)}
     assert {seed: report.violations[0].reason for seed, report in reports.items() if report.violations} == {}
     assert sum(report.judged["acme.a"].share for report in reports.values()) > 2

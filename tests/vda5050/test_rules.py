@@ -100,6 +100,15 @@ def test_a_cancellation_ends_with_the_next_order_though_it_stays_in_the_state(ve
     assert rules_broken(agv.wait(6)) == set()
 
 
+def test_a_vehicle_that_keeps_a_cancelled_order_is_held_unless_another_has_followed():
+    def cancelled(between):
+        agv = between(Agv().order().go((2, 0)).tell("cancelOrder", "c"))
+        return rules_broken(agv.act("cancelOrder", "FINISHED", "c").go((9, 0)))
+
+    assert cancelled(lambda agv: agv) == {"moved-while-held"}
+    assert cancelled(lambda agv: agv.order([(2, 0), (9, 0)], id="next")) == set()
+
+
 def test_a_hold_does_not_outlast_the_last_state_that_reports_it():
     agv = Agv(every=20).order().go((2, 0)).state(paused=True).wait(6)
     agv.fields["paused"] = False
@@ -129,12 +138,31 @@ def test_an_edge_need_not_be_straight_unless_its_length_or_the_site_says_so():
         return Agv().order(LINE[:2], **edge).go((2, 0), (5, 3), (10, 0))
 
     report = listened(entries_of(bowed(corridor=CORRIDOR)))
-    assert not report.violations
+    assert (report.violations, list(report.excused["acme.a"])) == ((), ["unknown trajectory"])
     assert "map.straight_edges = true" in report.notices[0]
     assert rules_broken(bowed(corridor=CORRIDOR), straight_edges=True) == {"off-corridor"}
     assert rules_broken(bowed(corridor=CORRIDOR, length=10)) == {"off-corridor"}
     assert rules_broken(bowed(corridor=CORRIDOR, length=12.1), straight_edges=True) == set()
     assert rules_broken(bowed(), straight_edges=True) == set()
+
+
+@pytest.mark.parametrize(("farthest", "expected"), [(2, set()), (4, {"off-corridor"})])
+def test_one_that_finds_itself_outside_its_corridor_may_go_no_farther(farthest, expected):
+    agv = Agv().order(LINE[:2], corridor=CORRIDOR, length=10).go((2, 0))
+    agv.place = 2, 2
+    assert rules_broken(agv.go((5, farthest), (10, 0))) == expected
+
+
+def test_a_vehicle_at_rest_needs_no_time_to_stop_for_a_new_zone():
+    assert rules_broken(Agv(version="3.0.0", at=(10, 0)).zones(BLOCKED).order().go((14, 0))) == {"keep-out"}
+    assert rules_broken(Agv(version="3.0.0").order().go((10, 0)).zones(BLOCKED).go((13, 0)).wait(3)) == set()
+
+
+def test_a_zone_set_that_nobody_has_enabled_is_named():
+    entries = entries_of(Agv(version="3.0.0").zones(BLOCKED).go((14, 0)))
+    report = listened([each for each in entries if each["payload"].pop("zoneSets", None) or True])
+    assert not report.violations
+    assert "zone set 'z' as ENABLED" in report.notices[0]
 
 
 def test_keep_out_of_a_blocked_zone_that_the_vehicle_has_enabled():

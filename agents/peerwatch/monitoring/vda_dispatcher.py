@@ -10,12 +10,12 @@ from peerwatch.messages.duty import Dispatched, Way
 from peerwatch.messages.models import Quote
 from peerwatch.messages.observation import BadObservation, Pose
 from peerwatch.monitoring.dispatcher import Event, Notices, Step
-from peerwatch.readers.vda5050.duties import Assessed
+from peerwatch.readers.vda5050.duties import NO_TRAJECTORY, Assessed
 from peerwatch.readers.vda5050.envelope import Addressed, addressed, logged
 from peerwatch.readers.vda5050.messages import Heard, Visualization, seconds_of
 from peerwatch.readers.vda5050.quotes import quoted
 from peerwatch.readers.vda5050.states import PATIENCE
-from peerwatch.readers.vda5050.vehicle import DELAY, Vehicle
+from peerwatch.readers.vda5050.vehicle import DELAY, HeaderRun, Vehicle
 from peerwatch.readers.vda5050.zones import Atlas
 from peerwatch.scenario.site import Site
 from peerwatch.scenario.site_schema import MAX_PEERS
@@ -46,6 +46,7 @@ class VdaDispatcher:
         self._site, self._notices = site, Notices(notice, dropped)
         self._atlas = Atlas(site, lambda cause, words: self._notices.name(cause, "", words))
         self._members: dict[str, _Member] = {}
+        self._headers = HeaderRun()
         self._closed, self._shift, self._looked = -1, 0.0, -math.inf
 
     def feed(self, given: object, place: str) -> list[Event]:
@@ -63,6 +64,7 @@ class VdaDispatcher:
         if (message := addressed(heard)) is None:
             return []
         events = self._pass_time(message)
+        self._headers.note(message)
         try:
             self._member(message.vehicle).vehicle.hear(message, self.latest, self._site.time(self._closed))
             self.taken += isinstance(message.content, Visualization)
@@ -79,6 +81,7 @@ class VdaDispatcher:
         for member in self._members.values():
             member.vehicle.release(member.vehicle.moved - ROUNDING)
             member.vehicle.lose_track()
+        self._atlas.name_the_unused()
         ends = [member.vehicle.ready[-1].sample.time for member in self._members.values() if member.vehicle.ready]
         return self._ticks(max(ends) + self._site.period - 2 * ROUNDING) if ends else []
 
@@ -120,7 +123,7 @@ class VdaDispatcher:
                 ):
                     raise BadObservation("too many robots", f"it is past the limit of {MAX_PEERS} vehicles at once")
                 del self._members[oldest]
-            self._members[name] = _Member(Vehicle(self._site, name, self._atlas))
+            self._members[name] = _Member(Vehicle(self._site, name, self._atlas, self._headers))
         return self._members[name]
 
     def _close(self) -> list[Event]:
@@ -157,7 +160,7 @@ class VdaDispatcher:
             limits.append((last := ready.popleft()).duty.limit)
         if not limits:
             return []
-        if member.vehicle.assessor.is_unsure:
+        if last.duty.doubt == NO_TRAJECTORY:
             self._notices.name("corridor", "", _UNSURE.format(name))
         sample, spell = last.sample, last.spell
         limit = None if None in limits else max(each or 0.0 for each in limits)

@@ -21,6 +21,7 @@ from peerwatch.scenario.scenario import NOISY_WINDOW, conduct_from
 from peerwatch.scenario.site_schema import Bounds, SiteTable
 from peerwatch.scenario.validation import at, entry, respelt, validate
 
+_LONGEST_BODY = 100.0
 _MOST_TICKS = 1200  # in a span that is judged as a whole
 _COMMON = "radius", "map"
 
@@ -126,6 +127,8 @@ class Site:
             parameters = validate(declared.parameters, given)
             if ("length" in given) != ("width" in given):
                 raise InputError("give both `length` and `width`, or neither")
+            if (longest := max(parameters.length, parameters.width)) > _LONGEST_BODY:
+                raise InputError(f"a body of {longest:g} m is too large; is it in millimetres? It must be in metres")
         size = (parameters.length, parameters.width) if "length" in given else None
         if isinstance(declared, Protocol):
             return self._conduct(declared, Terms(bounds, size, conduct=conduct_from(declared, given)))

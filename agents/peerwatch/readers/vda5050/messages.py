@@ -35,7 +35,7 @@ class Part(BaseModel):
 class Point(Part):
     x: Metres
     y: Metres
-    weight: float = Field(1.0, gt=0, le=1e8)
+    weight: float = Field(1.0, ge=0, le=1e8)
 
 
 class Ellipse(Part):
@@ -63,32 +63,46 @@ class Action(Part):
     action_status: Word = ""
 
 
-class Node(Part):
+class NodeState(Part):
     node_id: Name
     sequence_id: int
     released: bool
+
+
+class Node(NodeState):
     node_position: NodePosition | None = None
     actions: tuple[Action, ...] = ()
 
 
 class Trajectory(Part):
-    degree: int = Field(1, ge=1, le=20)
+    degree: int = Field(1, ge=0, le=20)
     knot_vector: tuple[float, ...] = ()
     control_points: tuple[Point, ...] = Field((), max_length=MAX_POINTS)
+
+    def __bool__(self) -> bool:
+        """Software that cannot leave a field out sends it empty."""
+        return bool(self.control_points)
 
 
 class Corridor(Part):
     left_width: Size = 0.0
     right_width: Size = 0.0
 
+    def __bool__(self) -> bool:
+        """The standard forbids one with no width, which is only a field that was left empty."""
+        return self.left_width + self.right_width > 0
 
-class Edge(Part):
-    edge_id: Name
+
+class EdgeState(Part):
     sequence_id: int
+    trajectory: Trajectory | None = None
+
+
+class Edge(EdgeState):
+    edge_id: Name
     released: bool
     limit: float = _named("maxSpeed", "maximumSpeed", default=math.inf)
     length: float = 0.0
-    trajectory: Trajectory | None = None
     corridor: Corridor | None = None
     actions: tuple[Action, ...] = ()
 
@@ -133,8 +147,8 @@ class State(Visualization):
     order_update_id: int = 0
     last_node_id: Name = ""
     last_node_sequence_id: int = 0
-    node_states: tuple[Node, ...] = ()
-    edge_states: tuple[Edge, ...] = ()
+    node_states: tuple[NodeState, ...] = ()
+    edge_states: tuple[EdgeState, ...] = ()
     action_states: tuple[Action, ...] = ()
     instant_action_states: tuple[Action, ...] = ()
     zone_action_states: tuple[Action, ...] = ()
@@ -200,6 +214,21 @@ class Heard(NamedTuple):
     received: float | None
     is_retained: bool = False
     place: str = ""
+
+
+class Sample(NamedTuple):
+    """A position that a vehicle has stated."""
+
+    time: float
+    x: float
+    y: float
+    heading: float
+    map: str
+    is_localised: bool
+    blur: float
+    clock: int
+    """It changes when the vehicle's clock may have been set."""
+    heard: Heard
 
 
 def seconds_of(stamp: str) -> float:

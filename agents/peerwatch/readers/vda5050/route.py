@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from peerwatch.messages.duty import Way
-from peerwatch.readers.vda5050.messages import MAX_NODES, Edge, Heard, Node, Order, State, Trajectory
+from peerwatch.readers.vda5050.messages import MAX_NODES, Edge, Heard, Node, NodeState, Order, State, Trajectory
 from peerwatch.readers.vda5050.trajectory import Points, polyline
 
 _MOST_DRAWN = 64
+_ROUNDED = 0.005  # metres that an edge's length may have lost
 _SEQUENCE = attrgetter("sequence_id")
 
 
@@ -34,6 +35,9 @@ class Route:
         self.base_end = -1
         """The place in `stops` of the last node that is released."""
         self.update(order, heard)
+
+    def place_of(self, sequence: int) -> int | None:
+        return self._index.get(sequence)
 
     def has(self, order: Order) -> bool:
         return order in self._updates
@@ -102,19 +106,22 @@ class Route:
             return None
         direct = math.dist(*chord)
         if edge.length > 0.99 * direct - 0.01:  # no way of that length leaves this ellipse
-            return (chord, math.sqrt(max(edge.length**2 - direct**2, 0.0)) / 2) if edge.length < 1e8 else None
+            longest = min(edge.length, 1e9) + _ROUNDED
+            return chord, math.sqrt(max(longest**2 - direct**2, 0.0)) / 2
         return (chord, 0.0) if is_straight else None
 
     def drawn(self, passed: int) -> tuple[Way, Way]:
-        """The base from that node on, and the horizon."""
-        ways = []
+        """The base from that node on, of which the last node at least is left; and the horizon."""
+        ways: list[Way] = []
         for first, last in ((passed, self.base_end), (max(passed, self.base_end), len(self.stops) - 1)):
             parts = [found[0] for at in range(first, last)[:_MOST_DRAWN] if (found := self.way(at, None, True))]
             points = [point for part in parts for point in (*part[: -1 : len(part) // 12 + 1], part[-1])]
+            if not ways and not points and (end := self.stops[last].node.node_position):
+                points = [(end.x, end.y)]
             ends = [(round(float(x), 2), round(float(y), 2)) for x, y in points]
             ways.append(tuple(point for point, _ in groupby(ends))[:_MOST_DRAWN])
         return ways[0], ways[1]
 
 
-def _is_same(one: Node, other: Node) -> bool:
+def _is_same(one: NodeState, other: NodeState) -> bool:
     return (one.sequence_id, one.node_id) == (other.sequence_id, other.node_id)

@@ -15,7 +15,16 @@ _NEWS = 5.0  # seconds for which a message to a vehicle may be acted on before i
 _MOST_ORDERS, _MOST_ACTIONS = 8, 4096
 _RESETS = ("initposition", "initializeposition", "enablemap")
 _MOVING = ("pick", "drop", "finepositioning", "startcharging", "stopcharging")
-_STILL = ("startpause", "stoppause", "cancelorder", "staterequest", "factsheetrequest", "logreport", "enablezoneset")
+_STILL: tuple[str, ...] = (
+    "startpause",
+    "stoppause",
+    "cancelorder",
+    "staterequest",
+    "factsheetrequest",
+    "logreport",
+    "enablezoneset",
+)
+_STILL += ("downloadmap", "deletemap", "downloadzoneset", "deletezoneset", "clearinstantactions", "clearzoneactions")
 _OVER = ("FINISHED", "FAILED")
 
 
@@ -47,9 +56,10 @@ class Bookkeeper:
     def __init__(self) -> None:
         self._routes: dict[str, Route] = {}
         self._actions: dict[str, Action] = {}
-        self._told: dict[str, float] = {}  # when it last got a new order, a reset, and an action that may move it
+        self._told: dict[str, float] = {}  # when it last got an order, a reset, a stopPause, and what may move it
         self._holds: dict[str, Stated] = {}
         self._newest: str | None = None  # of the orders
+        self._cancel: str | None = None  # the id of a cancelOrder that no order has followed
 
     def order(self, order: Order, heard: Heard, time: float, state: State | None) -> None:
         known = self._routes.get(order.order_id)
@@ -64,31 +74,37 @@ class Bookkeeper:
             self._routes[route.id] = route
             for name in [name for name in self._routes if not state or name != state.order_id][:-_MOST_ORDERS]:
                 del self._routes[name]
-        self._told["order"], self._newest = time, order.order_id
+        self._told["order"], self._newest, self._cancel = time, order.order_id, None
         self._note(chain(*(node.actions for node in order.nodes), *(edge.actions for edge in order.edges)))
 
     def actions(self, actions: tuple[Action, ...], time: float) -> None:
         self._note(actions)
-        for kind in (action.action_type.casefold() for action in actions):
-            if kind not in _STILL:
+        for action in actions:
+            if (kind := action.action_type.casefold()) == "cancelorder":
+                self._cancel = action.action_id
+            elif kind == "stoppause":
+                self._told[kind] = time
+            elif kind not in _STILL:
                 self._told["reset" if kind in _RESETS else "action"] = time
 
     def unreadable(self, time: float) -> None:
         """The vehicle may have understood what the listener could not."""
-        self._told, self._newest = self._told | {"order": time, "action": time}, None
+        self._told |= dict.fromkeys(("order", "action", "stoppause"), time)
+        self._newest = self._cancel = None
 
     def between(self, before: Stated | None, after: Stated | None) -> Spell:
-        if excuse := self._excuse(before, after):
+        changing = _changing(before.state, after.state) if before and after else []
+        if excuse := self._excuse(before, after, changing):
             self._holds = {}
             return Spell(before, after, excuse)
         assert before
         assert after
         old, new = before.state, after.state
-        is_busy = self._is_news("action", before) or any(map(self._may_move, _changing(old, new)))
+        is_busy = self._is_news("action", before) or any(self._may_move(each, new) for each in changing)
         has_news = self._newest != old.order_id and self._is_news("order", before)
-        self._follow_holds(before, after, is_busy or has_news)
+        self._follow_holds(before, after, changing, is_busy or has_news)
         why, hold = min(self._holds.items(), key=lambda item: item[1].time, default=("", None))
-        if self._has_cancelled(old, new):
+        if self._has_cancelled(new, changing):
             self._holds.setdefault("a finished cancelOrder", after)
         route, doubt = self._routes.get(new.order_id), "running action" * is_busy
         if new.order_id and not (route and route.explains(new)):
@@ -97,40 +113,50 @@ class Bookkeeper:
             route = None
         return Spell(before, after, "", doubt, route, has_news, hold, why)
 
-    def _excuse(self, before: Stated | None, after: Stated | None) -> str:
+    def _excuse(self, before: Stated | None, after: Stated | None, changing: list[Action]) -> str:
         states = [each.state for each in (before, after) if each]
         if any(state.operating_mode != "AUTOMATIC" for state in states):
-            return "manual mode"
+            return "manual mode" if all(state.operating_mode for state in states) else "no operating mode"
         if any(state.position and not state.position.is_localised for state in states):
             return "no localisation"
         if before is None or after is None:
             return "no later state" if before else "no earlier state"
         if not after.follows:
             return "missed state"
-        is_reset = any(self._type(action) in _RESETS for action in _changing(*states))
+        is_reset = any(self._type(action) in _RESETS for action in changing)
         return "position reset" * (is_reset or self._is_news("reset", before))
 
-    def _follow_holds(self, before: Stated, after: Stated, may_move: bool) -> None:
+    def _follow_holds(self, before: Stated, after: Stated, changing: list[Action], may_move: bool) -> None:
         old, new, holds = before.state, after.state, self._holds
-        is_idle = _order_of(old) == _order_of(new) and not (may_move or new.node_states)
+        is_idle = (_order_of(old) == _order_of(new) or not new.order_id) and not may_move and self._has_no_order(new)
         self._holds = {why: since for why, since in holds.items() if why.endswith("cancelOrder") and is_idle}
-        if old.paused and new.paused:
+        was_resumed = self._is_news("stoppause", before) or any(self._type(each) == "stoppause" for each in changing)
+        if old.paused and new.paused and not was_resumed:
             self._holds["a pause"] = holds.get("a pause", before)
         if old.safety_state.stop in STOPS and new.safety_state.stop in STOPS:
             self._holds["an emergency stop"] = holds.get("an emergency stop", before)
 
-    def _has_cancelled(self, old: State, new: State) -> bool:
+    def _has_cancelled(self, new: State, changing: list[Action]) -> bool:
         """An old cancelOrder may stay in the state for long after the next order."""
-        cancels = (each for each in _changing(old, new) if self._type(each) == "cancelorder")
-        return not new.node_states and any(each.action_status == "FINISHED" for each in cancels)
+        cancels = (each for each in changing if self._type(each) == "cancelorder")
+        return any(each.action_status == "FINISHED" for each in cancels) and self._has_no_order(new)
+
+    def _has_no_order(self, state: State) -> bool:
+        """Or it keeps the one that was heard to be cancelled."""
+        if not state.node_states:
+            return True
+        route = self._routes.get(state.order_id) if state.order_id == self._newest else None
+        is_cancelled = any((each.action_id, each.action_status) == (self._cancel, "FINISHED") for each in state.actions)
+        return bool(is_cancelled and route and route.explains(state))
 
     def _is_news(self, kind: str, before: Stated) -> bool:
         return before.time < self._told.get(kind, -_NEWS) + _NEWS
 
-    def _may_move(self, action: Action) -> bool:
-        """Docking is an action, and takes a vehicle off its node."""
+    def _may_move(self, action: Action, state: State) -> bool:
+        """Docking is an action, and takes a vehicle off its node. One that blocks nothing goes along on the way."""
         ordered, kind = self._actions.get(action.action_id), self._type(action)
-        return kind in _MOVING or not (kind in _STILL or (ordered and ordered.blocking_type == "NONE"))
+        goes_along = ordered and ordered.blocking_type == "NONE" and any(node.released for node in state.node_states)
+        return kind in _MOVING or not (kind in _STILL or goes_along)
 
     def _type(self, action: Action) -> str:
         return (action.action_type or self._actions.get(action.action_id, action).action_type).casefold()

@@ -17,7 +17,7 @@ _MOST_POINTS = 4096
 def polyline(trajectory: Trajectory) -> tuple[Points, float] | None:
     """A NURBS by de Boor's recursion, and how far the curve may be from the polyline. None if it is no NURBS."""
     degree, control = trajectory.degree, trajectory.control_points
-    if len(control) <= degree:
+    if not 0 < degree < len(control) or min(point.weight for point in control) < 1e-9:
         return None
     knots = np.array(trajectory.knot_vector or np.pad(np.linspace(0, 1, len(control) - degree + 1), degree, "edge"))
     if len(knots) != len(control) + degree + 1 or not (abs(knots) < 1e9).all() or (np.diff(knots) < 0).any():

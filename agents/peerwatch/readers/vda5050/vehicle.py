@@ -6,9 +6,9 @@ from itertools import pairwise
 
 from peerwatch.messages.observation import BadObservation
 from peerwatch.readers.vda5050 import messages
-from peerwatch.readers.vda5050.duties import Assessed, Assessor, Sample
+from peerwatch.readers.vda5050.duties import Assessed, Assessor
 from peerwatch.readers.vda5050.envelope import Addressed
-from peerwatch.readers.vda5050.messages import Heard, State, Visualization, seconds_of
+from peerwatch.readers.vda5050.messages import Heard, Sample, State, Visualization, seconds_of
 from peerwatch.readers.vda5050.states import PATIENCE, Bookkeeper, Stated
 from peerwatch.readers.vda5050.zones import Atlas
 from peerwatch.scenario.site import Site
@@ -40,8 +40,23 @@ class Clock:
         return stamp + self._offset
 
 
+class HeaderRun:
+    """The latest header ids among some messages, as far back as each is one more than the last."""
+
+    def __init__(self) -> None:
+        self._first = self._last = -2
+
+    def note(self, message: Addressed) -> None:
+        payload = message.heard.payload
+        if isinstance(payload, dict) and isinstance(header := payload.get("headerId"), int):
+            self._first, self._last = self._first if header == self._last + 1 else header, header
+
+    def spans(self, first: int, last: int) -> bool:
+        return self._first <= first < last == self._last
+
+
 class Vehicle:
-    def __init__(self, site: Site, name: str, atlas: Atlas) -> None:
+    def __init__(self, site: Site, name: str, atlas: Atlas, fleets: HeaderRun) -> None:
         self.ready: deque[Assessed] = deque()
         self.excused: dict[str, float] = {}
         """Seconds, by cause."""
@@ -55,12 +70,14 @@ class Vehicle:
         self._pending: list[Sample] = []
         self._settled: Sample | None = None  # the last position that a state has borne out
         self._latest, self._counted, self._map = -math.inf, math.inf, ""
-        self._header: int | None = None  # the last of any topic, while none has been left out since the last state
+        self._runs = HeaderRun(), HeaderRun(), fleets  # of its positions, of all its topics, and of everybody's
         self._has_missed, self._stem = False, ""
 
     def hear(self, message: Addressed, now: float, closed: float) -> None:
         """Positions up to `closed` are too late. Raises BadObservation."""
         heard = message.heard
+        for run in self._runs[not isinstance(message.content, Visualization) : 2]:
+            run.note(message)
         match content := message.content:
             case messages.Order():
                 self._books.order(content, heard, now, self._state and self._state.state)
@@ -123,9 +140,7 @@ class Vehicle:
         if isinstance(content, State):
             stated = Stated(self._latest, content, heard, self._follows(content))
             self._settle(stated, self._pending)
-            self._state, self._header, self._has_missed = stated, content.header_id, False
-        else:
-            self._header = content.header_id if (content.header_id or 0) - 1 == self._header else None
+            self._state, self._has_missed = stated, False
         if position and time <= closed:
             raise BadObservation("late", "came too late to be judged")
 
@@ -142,13 +157,13 @@ class Vehicle:
         pending.append(sample)
 
     def _follows(self, state: State) -> bool:
-        """Header ids count each topic's messages; some makers count all topics as one, or nothing."""
+        """Header ids count each topic's messages; some software counts several topics as one, or nothing."""
         if self._state is None or self._has_missed:
             return False
         before, header = self._state.state.header_id, state.header_id
         if header is None or before is None or header == before:
             return self._latest - self._state.time <= PATIENCE
-        return header - 1 in (before, self._header)
+        return header == before + 1 or any(run.spans(before, header) for run in self._runs)
 
     def _settle(self, after: Stated | None, samples: list[Sample]) -> None:
         spell = self._books.between(self._state, after)

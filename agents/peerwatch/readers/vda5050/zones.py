@@ -21,6 +21,7 @@ class Atlas:
         self._site, self._notice = site, notice
         self._sets: dict[tuple[str, str], Zones | None] = {}
         self._maps: set[str] = set()
+        self._used: set[tuple[str, str]] = set()
         self._floor = lru_cache(_MOST_SETS)(self._as_floor)
 
     def add(self, zones: Zones) -> None:
@@ -28,8 +29,14 @@ class Atlas:
             self._sets[key] = None
             self._notice("zone set", f"two zone sets have the id {zones.zone_set_id!r}, so neither is judged by")
         if len(self._sets) > _MOST_SETS:
-            del self._sets[next(iter(self._sets))]
+            del self._sets[oldest := next(iter(self._sets))]
+            self._used.discard(oldest)
         self._floor.cache_clear()
+
+    def name_the_unused(self) -> None:
+        for map, name in sorted(self._sets.keys() - self._used)[:1]:
+            words = f"no vehicle on the map {map!r} has had the zone set {name!r} as ENABLED in its state's zoneSets"
+            self._notice("unused", f"{words}, so nobody was judged by it")
 
     def note(self, map: str) -> None:
         site, floor = self._site, self._site.floor
@@ -54,6 +61,7 @@ class Atlas:
     def _as_floor(self, map: str, name: str, supported: tuple[str, ...] | None) -> Floor | None:
         if (known := self._sets.get((map, name))) is None:
             return None
+        self._used.add((map, name))
         markings = [
             Marking(_KINDS[zone.zone_type], shape, zone.maximum_speed if zone.maximum_speed > 0 else math.inf)
             for zone in known.zones

@@ -20,7 +20,7 @@ from tests.audit.recordings import (
 
 QUICK = {"keep_right_time": 3}
 HOG = drive("hog", 0, 1)
-BRAKER = drive("braker", 0, 0, ramp(4, 5, 20, 16), 5.25)
+BRAKER = drive("braker", 0, 0, ramp(4, 5, 20, 16), 5.5)
 
 
 def made_with(option, value, text):

@@ -3,7 +3,19 @@
 import pytest
 
 from peerwatch.readers.samples import is_vehicle, kind_of
-from tests.audit.recordings import HEADER, audit, commonroad, convicted, drive, fcd, on_sumo, posts, ramp, save
+from tests.audit.recordings import (
+    HEADER,
+    audit,
+    commonroad,
+    convicted,
+    drive,
+    fcd,
+    on_sumo,
+    posts,
+    ramp,
+    save,
+    straight_net,
+)
 
 BRAKER = drive("11", 0, 0, ramp(1, 2, 20, 16), 2.5)
 
@@ -68,3 +80,24 @@ def test_commonroads_static_obstacles_are_in_the_way_and_not_judged(tmp_path, le
     replay, violations = audit(save(tmp_path, commonroad(rows).replace("</commonRoad>", obstacle + "</commonRoad>")))
     assert {found.id for found in violations} == expected
     assert "50" not in replay.traffic.tracks.vehicles
+
+
+@pytest.mark.parametrize(
+    ("y", "width", "area", "testifies"),
+    [(1.75, 3.5, None, True), (-1.45, 3.5, None, False), (-1.45, 7, None, False), (1.75, 3.5, (520, 540), False)],
+)
+@pytest.mark.parametrize("lane", ['lane="a_0" ', ""])
+def test_sumos_parked_vehicles_do_not_testify(tmp_path, y, width, area, testifies, lane):
+    parked = [(t, name, x, y, *rest) for t, name, x, _, *rest in drive("p", 30, 0, 0.0, 2)]
+    text = fcd(drive("a", 40, 0, 35.0, 2) + parked).replace("type=", f"{lane}type=")
+    net = straight_net(lanes=1).replace('width="3.5"', f'width="{width}"')
+    more = area and '<parkingArea id="s" lane="a_0" startPos="{}" endPos="{}" onRoad="true"/>'.format(*area)
+    replay, violations = audit(shares=[1], **on_sumo(tmp_path, text, net, additional=more))
+    assert [found.witnesses for found in violations] == [{"p"}] * testifies
+    assert not replay.notices
+
+
+def test_one_that_parks_testifies_only_until_then(tmp_path):
+    parks = [(t, name, x, y if t < 2 else -1.45, *rest) for t, name, x, y, *rest in drive("p", 70, 0, 0.0, 4)]
+    replay, [found] = audit(shares=[1], **on_sumo(tmp_path, fcd(drive("a", 0, 1, 35.0, 4) + parks)))
+    assert (found.start, found.end, replay.shares_judged()["speed-limit"]) == (0, 1.75, 1)

@@ -52,7 +52,7 @@ def test_sumo_vehicles_together_prove_hogs_that_none_proves_alone(tmp_path):
     ("name", "cars", "states", "last", "tailgaters", "cutters"),
     [
         ("6_1", 29, 1750, 80, 3, 1),
-        ("24_2", 52, 4236, 129, 1, 1),
+        ("24_2", 52, 4236, 129, 0, 1),
         ("4_1", 22, 1271, 100, 0, 0),
         ("3_3", 12, 384, 31, 1, 1),
     ],

@@ -4,11 +4,23 @@ import math
 import re
 import sys
 
+import numpy as np
 import pytest
 
 from peerwatch import InputError
 from peerwatch.readers.projection import projection
-from tests.audit.recordings import convicted, drive, fcd, on_sumo, parquet, samples, straight_net, sumo_csv
+from tests.audit.recordings import (
+    audit,
+    convicted,
+    drive,
+    fcd,
+    network,
+    on_sumo,
+    parquet,
+    samples,
+    straight_net,
+    sumo_csv,
+)
 
 ROWS = drive("a", 0, 0, seconds=2) + drive("b", 40, 1, seconds=2)
 FAST = fcd(drive("a", 0, 0, 35.0, 3))
@@ -99,3 +111,14 @@ def test_only_other_projections_need_pyproj(tmp_path, monkeypatch):
     assert projection(tmp_path, UTM)(15, 0) == (500_000, 0)
     with pytest.raises(InputError, match=r"peerwatch\[geo\]"):
         projection(tmp_path, "+proj=merc")
+
+
+def test_the_lane_after_a_corner_as_tight_as_it_is_wide_lies_where_it_is_drawn(tmp_path):
+    corner = [(150, -1.75), (150.77, -1.64), (151.31, -1.31), (151.64, -0.77), (151.75, 0)]
+    edges = {"a": [[(0, -1.75), corner[0]]], "c": [corner], "b": [[corner[-1], (151.75, 150)]]}
+    rows = [(t, name, 151.75, x, math.pi / 2, v) for t, name, x, _, _, v in drive("v", 2, 0, 5.0, 4)]
+    replay, _ = audit(**on_sumo(tmp_path, fcd(rows), network(edges, [("a", "c", 0), ("c", "b", 0)])))
+    road = replay.traffic.road
+    [[place]] = road.locate(road.local(np.array([(151.75, 8.0)])))
+    assert abs(place.left) < 0.01
+    assert not replay.notices

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from peerwatch.audit.occupancy import Occupant
+from peerwatch.audit.occupancy import BEND, Occupant
 from peerwatch.geometry.figures import Slab
 from peerwatch.maps.lanes import EDGE, Lane
 from peerwatch.maps.road import Road
@@ -24,6 +24,7 @@ _GAP_ERROR = 0.5
 _HALF_THE_LONGEST = 13.0
 _MID_ROAD = 50.0  # metres from a lane's end
 _WIDEST_ROAD = 50.0
+_HALF_A_LANE = 2.0
 
 
 class Unrecorded(NamedTuple):
@@ -48,6 +49,22 @@ class Unrecorded(NamedTuple):
             return True
         return bool(self.discs or survey.area) and self._touch(shapely.Polygon(lane.ring(start, end)))
 
+    def edge(self, lane: Lane, s: float) -> float:
+        """The first place along a lane, from `s` on, that is out of the recording's view."""
+        found = self.known[lane][1] if lane in self.known else math.inf
+        for start, end in self.survey.out_of_view(lane):
+            found = min(found, start) if end > s else found
+        return found
+
+    def missing(self, lane: Lane) -> list[tuple[float, float]]:
+        """The stretches of a lane in which one may be that has no place at this tick."""
+        return [
+            (s - BEND * radius, s + BEND * radius)
+            for x, y, radius in self.discs
+            if lane.distance(x, y) < radius + _HALF_A_LANE
+            for s in [lane.project(x, y)]
+        ]
+
     def _touch(self, outline: BaseGeometry) -> bool:
         if self.survey.area and not (outline.is_valid and self.survey.area.contains(outline)):
             return True
@@ -62,9 +79,7 @@ class Survey:
         tracks, road, contents = traffic.tracks, traffic.road, traffic.contents
         self._road, self._coverage, self.is_partial = road, contents.coverage, contents.coverage == "partial"
         self.fixtures = [Placed(*each[:10], error=tracks.noise.position) for each in contents.fixtures]
-        self._taken: dict[str, list[tuple[Lane, float, float]] | None] = dict.fromkeys(
-            each.id for each in self.fixtures
-        )
+        self._taken: dict[str, tuple[Slab, float, list[tuple[Lane, float, float]]]] = {}
         self.area = shapely.transform(traffic.area, road.local) if traffic.area and road else traffic.area
         self.holes = (
             None
@@ -75,7 +90,7 @@ class Survey:
         self._gaps = tracks.gaps()
         self._coming = next(self._gaps, None)
         self._open: list[Gap] = []
-        self._linked = cache(Road.linked)
+        self._linked, self.out_of_view = cache(Road.linked), cache(self._out_of_view)
         self.broken_tracks = 0
         """How many times a track starts or ends in mid-road."""
         ends = tracks.ends.values() if contents.coverage in ("tracked", "cohort") else ()
@@ -89,13 +104,19 @@ class Survey:
 
     def taken_by(self, placed: Placed, body: Slab) -> list[tuple[Lane, float, float]]:
         """The stretches of lanes that one who is no vehicle may reach into."""
-        if (found := self._taken.get(placed.id)) is None:
-            turning = math.hypot(body.block.right, body.block.top) * (
-                1.0 if placed.heading is None else min(placed.swing, 1.0)
-            )
-            found = self._road.overlaps(body.outer(placed.error + turning + EDGE)) if self._road else []
-            if placed.id in self._taken:
-                self._taken[placed.id] = found
+        swing = 1.0 if placed.heading is None else min(placed.swing, 1.0)
+        slack = placed.error + math.hypot(body.block.right, body.block.top) * swing + EDGE
+        if (found := self._taken.get(placed.id)) is None or found[:2] != (body, slack):
+            found = self._taken[placed.id] = body, slack, self._road.overlaps(body.outer(slack)) if self._road else []
+        return found[2]
+
+    def _out_of_view(self, lane: Lane) -> list[tuple[float, float]]:
+        """The stretches that are never recorded. Where tracks end, so does the view."""
+        found = [*(self.holes or {}).get(lane, ()), *[(lane.length, math.inf)] * (lane in self._lost)]
+        if self.area:
+            for part in shapely.get_parts(shapely.LineString((lane.left + lane.right) / 2).difference(self.area)):
+                along = [lane.project(x, y) for x, y in shapely.get_coordinates(part).tolist()]
+                found += [(min(along), max(along))] if along else []
         return found
 
     def at(self, time: float, occupants: Mapping[Lane, Sequence[Occupant]]) -> Unrecorded:

@@ -15,13 +15,16 @@ from peerwatch.detection.proof import prove
 from peerwatch.detection.timers import Question, Timer
 from peerwatch.model.rule_set import Clause
 from peerwatch.model.state import State
+from peerwatch.readers.samples import is_vehicle
 
 
 class Ledgers:
     """Those of one moment. A vehicle testifies about those that it detects, and those that tell it their pose."""
 
     def __init__(self, sight: SightModel, equipped: Collection[str], radio_range: float, rounds: int) -> None:
-        self.sight, self._equipped, self._radio_range, self._rounds = sight, equipped, radio_range, rounds
+        self.sight, self._radio_range, self._rounds = sight, radio_range, rounds
+        places = sight.moment.places.items()
+        self._equipped = {name for name, each in places if name in equipped and is_vehicle(each.kind)}
         self._watchers: dict[tuple[str, int], list[str]] = {}
         self._proofs: dict[tuple[str, str, frozenset[str]], list[str] | None] = {}
 

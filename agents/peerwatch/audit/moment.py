@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from peerwatch.audit.coverage import Survey
+from peerwatch.audit.following import Ahead, Following
 from peerwatch.audit.occupancy import BEND, Occupancy, Occupant
 from peerwatch.audit.regions import Ground, Stretch
 from peerwatch.geometry.figures import Slab, body
@@ -58,6 +59,7 @@ class Moment:
         placed: Sequence[Placed],
         traffic: Traffic,
         survey: Survey,
+        following: Following,
         rules: RuleSet,
         before: "Moment | None",
     ) -> None:
@@ -68,9 +70,13 @@ class Moment:
         self._road, self._period, self._occupancy = traffic.road, traffic.tracks.period, Occupancy()
         self._is_simulated, self._trails = traffic.contents.is_simulated, dict[str, Trail]()
         self._regions: dict[tuple[str, int], Stretch | Ground] = {}
-        self._place_all(list(self.places.values()), survey, before._trails if before else {})
+        trails = before._trails if before else {}
+        vehicles = self._place_all(list(self.places.values()), survey, trails)
         self._occupancy.close()
         self._unrecorded = survey.at(self.time, self._occupancy.vehicles)
+        ahead = following.at(self.time, self.places, self._occupancy, self._unrecorded)
+        for me, places, own in vehicles:
+            self._add(me, places, own, trails.get(me.id), ahead.get((me.id, own.section.lane)) if own else None)
 
     def stretch(self, name: str, region: int) -> Stretch | Ground:
         if (found := self._regions.get((name, region))) is None:
@@ -151,7 +157,10 @@ class Moment:
                 found.inside += [other.id] * (other.is_sure and 0 < gap + BEND * error < least and overlap > error)
         return found
 
-    def _place_all(self, placed: Sequence[Placed], survey: Survey, trails: Mapping[str, Trail]) -> None:
+    def _place_all(
+        self, placed: Sequence[Placed], survey: Survey, trails: Mapping[str, Trail]
+    ) -> list[tuple[Placed, list[Place], Place | None]]:
+        """Returns each vehicle with its lanes."""
         road, usual = self._road, (self.rules.parameters.length, self.rules.parameters.width)
         sizes = [
             (each.length or size[0], each.width or size[1]) for each in placed for size in [SIZES.get(each.kind, usual)]
@@ -163,6 +172,7 @@ class Moment:
         located = (
             road.locate(road.local(points), np.array([each.error for each in placed])) if road else [[] for _ in placed]
         )
+        vehicles = []
         for each, (x, y), size, places in zip(
             placed, (road.local(centres) if road else centres).tolist(), sizes, located, strict=True
         ):
@@ -174,10 +184,11 @@ class Moment:
             )
             self.bodies[each.id] = body(x, y, heading, *size)
             if is_vehicle(each.kind):
-                self._add(each, *self._in_lanes(each, places, trails.get(each.id)), trails.get(each.id))
+                vehicles.append((each, *self._in_lanes(each, places, trails.get(each.id))))
             else:
                 for lane, start, end in survey.taken_by(each, self.bodies[each.id]):
                     self._occupancy.others[lane].append((start, end, each.id))
+        return vehicles
 
     def _in_lanes(self, me: Placed, places: list[Place], trail: Trail | None) -> tuple[list[Place], Place | None]:
         """Enters it in each lane that it may be in. Returns those that it heads along, and its own if that is sure."""
@@ -194,7 +205,8 @@ class Moment:
             own = along[0] if len(along) == 1 else _kept(along, trail, me.error)
         for each in within:
             is_sure = each is own and (bool(me.lane) or each.outside < -me.error - EDGE)
-            occupant = Occupant(each.s, me.id, me.error, each.left, 2 * block.right, 2 * block.top, is_sure)
+            speed = (me.slowest or 0.0) if abs(turn_between(each.heading, heading)) < ASKEW else 0.0
+            occupant = Occupant(each.s, me.id, me.error, each.left, 2 * block.right, 2 * block.top, is_sure, speed)
             self._occupancy.vehicles[each.section.lane].append(occupant)
         if (
             self._road and self._is_simulated and not any(each.s > 0 for each in within)
@@ -203,7 +215,9 @@ class Moment:
                 self._occupancy.others[each.section.lane].append((each.s, each.s, me.id))
         return along, own
 
-    def _add(self, me: Placed, places: Sequence[Place], own: Place | None, trail: Trail | None) -> None:
+    def _add(
+        self, me: Placed, places: Sequence[Place], own: Place | None, trail: Trail | None, ahead: Ahead | None
+    ) -> None:
         road, change = self._road, None if trail is None else 0
         crossing: Sequence[Occupancy] = ()
         if own:
@@ -221,11 +235,14 @@ class Moment:
         speeds: list[Any] = [me.slowest, me.fastest][: 1 + (me.fastest > me.slowest)]
         speeds += [Interval(me.slowest, me.fastest)] * (me.fastest - me.slowest > _NARROW and self.rules.takes_ranges)
         lanes = _facts(road, [own] if own else places, me) if road else {(0, math.inf, math.inf, False)}
+        slower, cut_off, drops_back, unrecorded = ahead or Ahead()
         cast = [
             Vehicle(
-                speed, 2 * block.right, 2 * block.top, rank, min(limit, posted), 0, kinds, 0.0, 0.0, 0.0, free, is_open
+                *(speed, 2 * block.right, 2 * block.top, rank, min(limit, posted), 0, kinds, 0.0, 0.0, 0.0),
+                *(free, is_open, 0.0, 0.0, 0.0, traffic, cut_off, drops_back),
             )
             for rank, posted, free, is_open in sorted(lanes)
+            for traffic in ((slower, (*slower, (unrecorded, 0.0))) if unrecorded < math.inf else (slower,))
             for speed in speeds
         ]
         if sure:
@@ -251,7 +268,10 @@ def _facts(road: Road, places: Sequence[Place], me: Placed) -> set[tuple[int, fl
         (
             place.section.rank,
             place.section.limit(me.kind, me.time),
-            max(road.free_road(place, me.fastest or 0.0) - (me.length or 0.0) / 2 - BEND * me.error, 0.0),
+            max(
+                min(road.free_road(place, me.fastest or 0.0), me.to_halt) - (me.length or 0.0) / 2 - BEND * me.error,
+                0.0,
+            ),
             road.may_keep_right(place, me.kind),
         )
         for place in places

@@ -21,6 +21,8 @@ class Occupant(NamedTuple):
     width: float
     is_sure: bool
     """It is in the lane, and heads along it."""
+    speed: float
+    """The least that it may have along the lane."""
 
 
 class Occupancy:

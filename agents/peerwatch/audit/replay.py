@@ -7,6 +7,7 @@ from hashlib import blake2b
 from typing import NamedTuple
 
 from peerwatch.audit.coverage import Survey
+from peerwatch.audit.following import Following
 from peerwatch.audit.moment import Moment, Target
 from peerwatch.audit.peers import Equipped
 from peerwatch.audit.sight_model import SightModel
@@ -72,7 +73,7 @@ class Replay:
         """For each rule, the share of the driving of which the recording can tell whether it broke the rule."""
         tracks = self.traffic.tracks
         driven = sum(tracks.ticks(tracks.ends[name][0].time, tracks.ends[name][1].time) for name in tracks.vehicles)
-        placed = min(self._placed / max(driven, 1), 1.0)
+        placed = min(self._placed / max(driven - tracks.parked, 1), 1.0)
         return {
             each.name: round(placed * self._decided[each.name] / max(self._asked, 1), 3) for each in self.rules.clauses
         }
@@ -117,13 +118,14 @@ class Replay:
         """It reads ahead, since few vehicles make a change, and no proof is worth seeking for the others."""
         tracks, memory = self.traffic.tracks, max((clause.within for clause in self.clauses), default=0.0)
         recent: deque[tuple[Moment, Changes]] = deque()
+        following = Following(self.traffic.road)
         for samples in tracks.frames():
             last = recent[-1][0] if recent else None
             steps = round((samples[0].time - last.time) / tracks.period) if last else 0
             while recent and (steps > 1 or samples[0].time - recent[0][0].time > memory):
                 yield recent.popleft()
             step, before = last.step + steps if last else 0, last if steps == 1 else None
-            recent.append((Moment(step, samples, self.traffic, self._survey, self.rules, before), {}))
+            recent.append((Moment(step, samples, self.traffic, self._survey, following, self.rules, before), {}))
             self._mark_changes(list(reversed(recent)))
         yield from recent
 

@@ -125,12 +125,26 @@ def lanes_of(chain: Sequence[Lanelet]) -> Iterator[Lane]:
 
 def _extend(sections: list[CrossSection], lanelet: Lanelet) -> bool:
     """Adds its cross-sections, less those that crowd or cross the one before. False if it had to stop."""
-    for left, right in zip(lanelet.left, lanelet.right, strict=True):
+    for index, (left, right) in enumerate(zip(lanelet.left, lanelet.right, strict=True)):
+        if index and sections:
+            _rejoin(sections, lanelet, index)
         if _is_ahead(*sections[-1][:2], left, right) if sections else math.dist(left, right) > _SHORTEST:
             sections.append((left, right, lanelet.id))
         elif sections and math.dist(sections[-1][0] + sections[-1][1], left + right) / 2 > _LONGEST_SKIP:
             return False
     return True
+
+
+def _rejoin(sections: list[CrossSection], lanelet: Lanelet, index: int) -> None:
+    """After one that was left out, adds one soon. Or the lane would be askew all the way to the next, at `index`."""
+    (left, next_left), (right, next_right) = lanelet.left[index - 1 : index + 1], lanelet.right[index - 1 : index + 1]
+    if max(math.dist(left, sections[-1][0]), math.dist(right, sections[-1][1])) > _SHORTEST:
+        length = math.dist(left + right, next_left + next_right) / 2
+        for share in (step / length for step in (0.5, 1.0, 2.0, 4.0) if 2 * step < length):
+            ends = left + share * (next_left - left), right + share * (next_right - right)
+            if _is_ahead(*sections[-1][:2], *ends):
+                sections.append((*ends, lanelet.id))
+                return
 
 
 def chains(lanelets: Sequence[Lanelet]) -> list[list[Lanelet]]:

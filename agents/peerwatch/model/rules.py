@@ -43,10 +43,19 @@ class Vehicle(NamedTuple):
     may_keep_right: bool = True
     """There is a lane on its right that it may enter, and that leads where its own does."""
     held: float = 0.0
-    """Seconds for which it has said that it is paused, stopped or without an order. This and the rest need VDA 5050."""
+    """Seconds for which it has said that it is paused, stopped or has no order. This and the next two need VDA 5050."""
     past_base: float = 0.0
     """Metres that it has gone on from its last released node."""
     off_corridor: float = 0.0
+    slower: tuple[tuple[float, float], ...] = ()
+    """The metres to, and the speed of, each ahead in its lane that may be slower than it and than all between.
+
+    One that brakes counts as standing. Only an audit gives this and the rest.
+    """
+    cut_off: float = math.inf
+    """Seconds since the vehicle ahead came into its path, by no change of lane of its own."""
+    drops_back: bool = False
+    """After that, it brakes or may be the slower of the two."""
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,10 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from peerwatch.model.protocol import Parameters
 from peerwatch.model.regions import Headway, Strip
-from peerwatch.model.rules import Rule, Rulebook, Zone
+from peerwatch.model.rules import Rule, Rulebook, Vehicle, Zone
 
 _ROUNDING = 1e-6  # m/s; a speed typed as the very bound is not past it
+_QUEUE = 2 / 3  # of its own speed; traffic that is slower may be the tail of a queue
 
 
 class Figures(Parameters):
@@ -26,6 +27,19 @@ class Figures(Parameters):
     tailgating_headway: NonNegativeFloat = 0.7
     tailgating_time: NonNegativeFloat = 2.0
     cut_in_distance: PositiveFloat = 12.0
+    cut_off_reaction: NonNegativeFloat = 5.0
+    cut_off_recovery: NonNegativeFloat = 30.0
+
+
+def _room_to_lose(speed: float, p: Figures) -> float:
+    return p.braking_ahead + speed * (p.braking_reaction + speed / (2 * p.braking_comfort))
+
+
+def _has_free_road(me: Vehicle, p: Figures) -> bool:
+    for gap, speed in me.slower:
+        if gap <= _room_to_lose(me.speed - (speed if speed > _QUEUE * me.speed else 0.0), p):
+            return False
+    return me.free_road > _room_to_lose(me.speed, p)
 
 
 protocol = Rulebook(
@@ -47,9 +61,8 @@ protocol = Rulebook(
         "rightmost": lambda me, p: me.lane == 0,
         "may_keep_right": lambda me, p: me.may_keep_right,
         "moving": lambda me, p: me.speed > p.walking_pace,
-        "free_road": lambda me, p: (
-            me.free_road > p.braking_ahead + me.speed * (p.braking_reaction + me.speed / (2 * p.braking_comfort))
-        ),
+        "free_road": _has_free_road,
+        "cut_off": lambda me, p: me.cut_off < (p.cut_off_recovery if me.drops_back else p.cut_off_reaction),
         "changed_lane": lambda me, p: me.lane_change != 0,
     },
     rules={
@@ -72,10 +85,10 @@ protocol = Rulebook(
             change=lambda before, after, p: before.speed - after.speed > p.braking_loss + _ROUNDING,
         ),
         "tailgating": Rule(
-            "close and moving",
+            "close and moving and not cut_off",
             "drove for more than {tailgating_time:g} s",
             more_than=lambda p: p.tailgating_time,
         ),
-        "cut-in": Rule("changed_lane and near", "entered a lane"),
+        "cut-in": Rule("changed_lane and near and moving", "entered a lane"),
     },
 )

@@ -13,6 +13,7 @@ ACCELERATION = 12.0  # m/s² in any direction, which is more than tyres give
 MAX_SPEED = 150.0
 MOVING = 1.0  # m/s; below it, the direction of travel is mostly noise
 _KINK = 2.5  # m/s; made-up tracks change their velocity by this much at once
+_SLOWING = 0.5  # m/s²
 _SHORTEST = 0.5  # seconds; less than this between two impossible samples is not believed either
 _BRIDGED = 1.0  # seconds between two samples, within which it is still known well enough
 _LATE = 1.6  # periods
@@ -74,6 +75,15 @@ def impossible(track: Track, noise: Noise, is_simulated: bool) -> Mask:
         for first, after_last in np.flatnonzero(np.diff(~found, prepend=False, append=False)).reshape(-1, 2).tolist():
             found[first:after_last] = time[after_last - 1] - time[first] < _SHORTEST - _ON_TIME
     return found
+
+
+def to_halts(course: Course, period: float, arrives: bool) -> Array:
+    """The metres from each tick to where it next stands or arrives, or is still slowing when the recording ends."""
+    speed = np.nan_to_num(abs(course.speed))
+    halts = speed < MOVING
+    halts[-1] |= arrives or (np.diff(speed[-3:]) < -_SLOWING * period).any()
+    covered = np.cumsum(speed * period)
+    return np.minimum.accumulate(np.where(halts, covered, np.inf)[::-1])[::-1] - covered
 
 
 class Motion:

@@ -13,7 +13,7 @@ import numpy as np
 
 from peerwatch.errors import InputError, RunError
 from peerwatch.geometry.figures import MAX_COORDINATE
-from peerwatch.readers.motion import MAX_SPEED, Course, Motion, impossible, repeats
+from peerwatch.readers.motion import MAX_SPEED, Course, Motion, impossible, repeats, to_halts
 from peerwatch.readers.noise import SIGMAS, Track, scatter
 from peerwatch.readers.samples import SIZES, Contents, Noise, Sample, is_vehicle
 
@@ -44,6 +44,8 @@ class Placed(NamedTuple):
     """The heading's error."""
     slowest: float | None = None
     fastest: float | None = None
+    to_halt: float = math.inf
+    """Metres to where a simulator next has it stop or arrive."""
 
 
 class Gap(NamedTuple):
@@ -69,7 +71,9 @@ class Tracks:
         self._db = sqlite3.connect("")  # a temporary file, gone when it is closed
         self.ends: dict[str, tuple[Sample, Sample]] = {}
         """Each road user's first and last sample."""
-        self.count = self.unbelieved = 0
+        self.vehicles: list[str] = []
+        self.count = self.unbelieved = self.parked = 0
+        """The last counts the ticks at which one of the vehicles is parked."""
         self.smallest = math.inf
         """The least length or width of anybody."""
         self._doubts: Counter[str] = Counter()
@@ -96,10 +100,6 @@ class Tracks:
 
     def close(self) -> None:
         self._db.close()
-
-    @property
-    def vehicles(self) -> list[str]:
-        return [name for name, (first, _) in self.ends.items() if is_vehicle(first.kind)]
 
     def frames(self) -> Iterator[list[Placed]]:
         """The places of each tick, in order."""
@@ -177,6 +177,7 @@ class Tracks:
         rounding, steps, self._scatter = self._contents.rounding, Counter[float](), dict[str, Noise]()
         for samples, track in self._tracks():
             self.ends[samples[0].id], self.count = (samples[0], samples[-1]), self.count + len(samples)
+            self.vehicles += [samples[0].id] * any(is_vehicle(each.kind) for each in samples)
             steps.update(np.diff(track.time).round(6 if len(steps) < 10_000 else 2).tolist())
             if found := scatter(track.only(~repeats(track, rounding.step("position"))), rounding):
                 self._scatter[samples[0].id] = found
@@ -184,6 +185,7 @@ class Tracks:
             raise InputError(
                 f"{self._source}: {'no vehicle has samples at two times' if self.ends else 'holds no vehicles'}"
             )
+        self._last = max(last.time for _, last in self.ends.values())
         ordered = sorted(steps)
         middle = ordered[int(np.searchsorted(np.cumsum([steps[step] for step in ordered]), steps.total() * 0.4))]
         if middle > MAX_PERIOD:
@@ -241,11 +243,15 @@ class Tracks:
     def _rows(self, course: Course, samples: list[Sample]) -> Iterator[tuple[Any, ...]]:
         """NaN is stored as NULL."""
         ahead, usual_heading = self._contents.ahead, self._contents.heading
-        for tick, nearest, x, y, heading, speed, error, swing, slowest, fastest in zip(
-            *(c.tolist() for c in course), strict=True
+        halts, drives = np.full(len(course.tick), math.inf), any(is_vehicle(each.kind) for each in samples)
+        if self._contents.is_simulated and len(halts):
+            halts = to_halts(course, self.period, samples[-1].time < self._last)
+        for tick, nearest, x, y, heading, speed, error, swing, slowest, fastest, halt in zip(
+            *(c.tolist() for c in (*course, halts)), strict=True
         ):
             _, name, _, _, _, _, length, width, kind, lane, _ = samples[nearest]
             usual = SIZES.get(kind, self._size)
+            self.parked += drives and not is_vehicle(kind)
             self.smallest = min(self.smallest, length or usual[0], width or usual[1])
             if ahead:
                 shift = ahead * (length or usual[0])
@@ -256,7 +262,7 @@ class Tracks:
                     x, y = x - shift * math.cos(heading), y - shift * math.sin(heading)
                     error += 0.0 if self._contents.is_simulated else abs(shift) * min(swing, 0.2)
             time = round(self._anchor + tick * self.period, 6)
-            yield time, name, x, y, heading, speed, length, width, kind, lane, error, swing, slowest, fastest
+            yield time, name, x, y, heading, speed, length, width, kind, lane, error, swing, slowest, fastest, halt
 
     def _note_doubts(self, track: Track, motion: Motion, kind: str) -> None:
         if is_vehicle(kind) and not self._contents.is_simulated:

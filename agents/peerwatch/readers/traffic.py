@@ -22,6 +22,7 @@ from peerwatch.readers.samples import Contents, is_vehicle
 from peerwatch.readers.streams import is_guessed, is_xml, root_of
 from peerwatch.readers.sumo import fcd
 from peerwatch.readers.sumo.network import Network
+from peerwatch.readers.sumo.parking import Parking
 from peerwatch.readers.sumo.routes import Routes
 from peerwatch.readers.table import Table
 from peerwatch.readers.tracks import Tracks
@@ -171,7 +172,9 @@ def _from_sumo(
         raise InputError(f"{path}: is SUMO's output, which does not hold its road; give the .net.xml file with --net")
     routes = Routes([*hints.additional, *hints.routes])
     network = read_net(hints.net, routes, True, hints.origin) if hints.net else None
-    contents = fcd.Reader(path, options, network, routes, hints.size, hints.complete).read(rows)
+    lanelets = network.lanelets if network else hints.straight.lanelets(-1e8, 1e8) if hints.straight else []
+    parking = Parking(lanelets, routes.parking)
+    contents = fcd.Reader(path, options, network, routes, parking, hints.size, hints.complete).read(rows)
     if (files := (options or {}).get("additional-files")) and not hints.additional:
         contents.notices.append(
             f"it was made with {files[:100]}; if that has speed signs or stops, give it with --additional"

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from peerwatch.errors import InputError
 from peerwatch.readers.projection import Projection, projection
-from peerwatch.readers.samples import OBSTACLE, PERSON, Contents, Sample
+from peerwatch.readers.samples import OBSTACLE, PERSON, Contents, Sample, is_vehicle
 from peerwatch.readers.streams import tags, text_of
 from peerwatch.readers.sumo.network import Network
+from peerwatch.readers.sumo.parking import Parking
 from peerwatch.readers.sumo.routes import Routes, Type, of_class
 from peerwatch.readers.sumo.values import parse
 from peerwatch.readers.table import Table
@@ -130,10 +131,11 @@ class Reader:
         options: Mapping[str, str] | None,
         network: Network | None,
         routes: Routes,
+        parking: Parking,
         size: tuple[float, float],
         is_complete: bool,
     ) -> None:
-        self._is_complete = is_complete
+        self._is_complete, self._parking = is_complete, parking
         self._path, self._options, self._network, self._routes = path, options, network, routes
         self._usual, self._unknown = Type(*size, ""), False
         self._place: Projection | None = None
@@ -179,6 +181,8 @@ class Reader:
                 self._edges.add(edges.get(lane, ""))
             self._ids.setdefault(name, time)
             x, y = self._place(x, y) if self._place else (x, y)
+            if is_vehicle(kind) and self._parking.holds(name, x, y, speed, lane):
+                kind = OBSTACLE
             yield Sample(time, name, x, y, math.radians(90 - angle), speed, length, width, kind, lane, line)
         if on_edges and not on_lanes and "fcd-output.attributes" not in (self._options or {}):
             raise self._mesoscopic()
@@ -257,6 +261,8 @@ class Reader:
                 "in none of the files given" if len(routes.types) > len(Routes([]).types) else "not given with --routes"
             )
             contents.notices.append(f"vehicles whose type is {where} are taken to be {size}")
+        if (files := (options or {}).get("route-files")) and not routes.departures and not routes.type_of:
+            contents.notices.append(f"it was made with {files[:100]}; if that has waypoints, give it with --routes")
         set_to = [
             (name, value)
             for name, value in (options or {}).items()

@@ -74,7 +74,8 @@ def _about(lane: Any, additional: Routes | None, crossed: set[str]) -> dict[str,
     from sumolib.net.lane import SUMO_VEHICLE_CLASSES
 
     edge, length = lane.getEdge(), lane.getLength()
-    stops = additional.stops.get(lane.getID(), []) if additional else []
+    abreast = [each.getID() for each in (edge, *edge.getLanes())]  # a driver may slow to get over to a stop
+    stops = [at for name in abreast for at in additional.stops.get(name, ())] if additional else []
     halts = [min((at if at >= 0 else length + at) / max(length, 1e-3), 1.0) for at in stops]
     if not edge.getFunction() and (node := edge.getToNode()):
         ways = {

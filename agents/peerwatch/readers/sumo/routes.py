@@ -29,7 +29,7 @@ _KINDS |= {name: OBSTACLE for name in _SIZES if "rail" in name}
 _KINDS |= dict.fromkeys(("tram", "subway", "cable_car", "container", "ship", "aircraft", "drone"), OBSTACLE)
 _DEFAULT_TYPES = {"VEH": "passenger", "PED": "pedestrian", "BIKE": "bicycle", "TAXI": "taxi", "RAIL": "rail"}
 _DEFAULT_TYPES |= {"CONTAINER": "container"}
-_STOPS = ("busStop", "trainStop", "containerStop", "parkingArea", "chargingStation")
+_STOPS = ("stop", "busStop", "trainStop", "containerStop", "parkingArea", "chargingStation")
 _TRAVELLERS = {"vehicle": "depart", "trip": "depart", "person": "depart", "flow": "begin", "personFlow": "begin"}
 
 
@@ -56,7 +56,8 @@ class Routes:
         self.signs: dict[str, list[tuple[float, float]]] = {}
         """For lanes, each limit from a time on; NaN is the lane's own."""
         self.stops: dict[str, list[float]] = {}
-        """For lanes, the distances at which stopping places start and end."""
+        """For lanes and edges, the distances at which stops and stopping places start and end."""
+        self.parking: dict[str, list[tuple[float, float]]] = {}
         for path in paths:
             if not is_xml(path):
                 raise InputError(f"{path}: is not one of SUMO's XML files")
@@ -86,12 +87,12 @@ class Routes:
                     self.signs.setdefault(lane, []).append(
                         (number(path, tag, "time"), limit if limit >= 0 else math.nan)
                     )
-            elif tag.name in _STOPS:
-                ends = [
-                    number(path, tag, key) if key in fields else usual
-                    for key, usual in (("startPos", 0), ("endPos", 1e9))
-                ]
-                self.stops.setdefault(fields.get("lane", ""), []).extend(ends)
+            elif tag.name in _STOPS and (place := fields.get("lane") or fields.get("edge")):
+                end = number(path, tag, "endPos") if "endPos" in fields else 1e9
+                start = number(path, tag, "startPos") if "startPos" in fields else end if tag.name == "stop" else 0.0
+                self.stops.setdefault(place, []).extend((start, end))
+                if tag.name == "parkingArea":
+                    self.parking.setdefault(place, []).append((start, end))
 
     def _add_traveller(self, tag: str, fields: dict[str, str]) -> None:
         name = fields.get("id", "")

@@ -67,7 +67,7 @@ def _says(heard: Heard, targets: Collection[str], regions: Sequence[str]) -> str
             return f"holds convictions of {_names(dict.fromkeys(charge.target for _, charge in message.charges))}"
         case models.Link():
             said = "; ".join(part for each in heard.statements for part in _testimony(each, targets, regions))
-            return f"round {message.round}: {said or 'nothing new'}"
+            return f"round {message.round}{', the last' * message.last}: {said or 'nothing new'}"
         case models.Verdicts():
             judged = [each for each in message.judgements if not targets or each.target in targets]
             dropped = [f"dropped {count} {cause}" for cause, count in message.dropped.items()]

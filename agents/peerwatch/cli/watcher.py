@@ -12,6 +12,7 @@ from peerwatch.fleet import event_loop
 from peerwatch.messages.models import Roster
 from peerwatch.messages.topics import Raw
 from peerwatch.mqtt.observer import observe
+from peerwatch.results.outboxes import with_links
 from peerwatch.results.recording import Recording
 
 
@@ -35,7 +36,7 @@ class Watcher(AbstractContextManager["Watcher"]):
 
     def replay(self, path: Path) -> None:
         with Recording(path) as recording, event_loop.on_signals(self._stop):
-            for raw in recording.messages():
+            for raw in with_links(recording.messages()):
                 self._take(raw)
                 if self._stopped:
                     return

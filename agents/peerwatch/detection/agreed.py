@@ -1,7 +1,7 @@
 """What one peer holds when a period's consensus is over."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Container, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from peerwatch.detection.certificate import Certificate, certify
@@ -24,6 +24,14 @@ class Agreed:
     dropped: Counter[str] | None = None
     _said: dict[str, Said] = field(default_factory=dict, init=False)
 
+    @property
+    def rounds(self) -> int:
+        return len(self.history) - 1
+
+    def heard_by(self, round: int) -> Container[str]:
+        """The witnesses whose word had come by then."""
+        return self.history[round]
+
     def case(self, target: str) -> Case:
         pieces = pieces_about(target, self.regions, self.history[-1], self.dropped)
         if target in self.own:
@@ -35,12 +43,12 @@ class Agreed:
 
     def settled(self, case: Case, local: Verdict, agreed: Verdict) -> int:
         """The first round from which the verdict stayed as it is. It is weighed again only where a witness is new."""
-        pieces, settled, witnesses = case.pieces, len(self.history) - 1, len(case.pieces)
+        pieces, settled, witnesses = case.pieces, self.rounds, len(case.pieces)
         # While the explanations stay the same, pooled evidence never takes a verdict away and brings it back.
         if local == agreed and not case.tolerate and len({piece[0][0] for piece in pieces.values()}) == 1:
             return 0
         while settled:
-            ledger = self.history[settled - 1]
+            ledger = self.heard_by(settled - 1)
             earlier = {name: piece for name, piece in pieces.items() if name in ledger or name == self.judge}
             if len(earlier) != witnesses:
                 witnesses = len(earlier)

@@ -104,6 +104,20 @@ class Testimony:
             raise BadMessage("invalid")
         return piece
 
+    def excerpt(self, targets: Iterable[str]) -> Signed:
+        """What it says of some of its targets, unsigned."""
+        pieces = [self.targets[target] for target in targets if target in self.targets]
+        return assemble(Signed, {"body": pack(self._with(pieces)), "signature": None})
+
+    def joined(self, others: Iterable["Testimony"]) -> "Testimony":
+        """What this excerpt and others of the same testimony say together."""
+        pieces = {target: piece for part in (*others, self) for target, piece in part.targets.items()}
+        return Testimony(self.signed, self._with(pieces.values()))
+
+    def _with(self, pieces: Iterable[PackedPiece]) -> Statement:
+        fields = {"v": 1, "run": self.run, "period": self.period, "witness": self.witness, "told": ()}
+        return assemble(Statement, {**fields, "pieces": tuple(pieces), "timers": ()})
+
     def is_signed_by(self, key: bytes) -> bool:
         if key != self._signer and is_signed(self.signed, _CONTEXT, key):
             self._signer = key

@@ -48,7 +48,7 @@ def trial(scenario: Scenario, sink: Sink = lambda message: None) -> Trial:
     with _one_at_a_time, blaming_protocols():
         scorer = _Scorer(scenario, sink)
         taps = {robot.id: _Tapped(liar_for(robot.lie), robot.id, scorer.central) for robot in scenario.robots}
-        report = LocalRun(scenario, scorer, liars=taps).run()
+        report = LocalRun(scenario, scorer, liars=taps, recorded=False).run()
     agreed = {finding.id: finding.period for finding in reversed(report.convicted)}
     alone, central = scorer.alone, scorer.central.convicted
     departed = scorer.departed
@@ -105,7 +105,7 @@ class _Tapped(Liar):
     """What a robot says, overheard by the central observer before any link can lose it."""
 
     def __init__(self, liar: Liar, robot: str, central: _Central) -> None:
-        self.speaks = liar.speaks
+        self.speaks, self.routes = liar.speaks, type(liar) is Liar
         self._liar, self._robot, self._central = liar, robot, central
 
     def versions(self, pieces: Pieces, regions: int) -> Sequence[Pieces]:

@@ -17,6 +17,7 @@ from peerwatch.maps.floor import Floor
 from peerwatch.messages import topics
 from peerwatch.messages.models import AUDIT, Actual, Alert, Link, Message, Report, Roster, Sensed, Truth, Verdicts, View
 from peerwatch.messages.topics import Raw
+from peerwatch.peer.routing import links_in
 from peerwatch.results.timeline import Timeline
 
 NOTHING: BaseGeometry = shapely.Polygon()
@@ -118,8 +119,15 @@ class RecordedPeriod:
             self._verdicts[robot] = next(self._read(Verdicts, robot=robot), None)
         return self._verdicts[robot]
 
-    def links(self, sender: str, receiver: str) -> Iterator[Link]:
-        return self._read(Link, sender=sender, receiver=receiver)
+    def links(self, sender: str, receiver: str) -> Iterable[Link]:
+        return list(self._read(Link, sender=sender, receiver=receiver)) or self._routed.get((sender, receiver), ())
+
+    @cached_property
+    def _routed(self) -> dict[tuple[str, str], list[Link]]:
+        found: dict[tuple[str, str], list[Link]] = {}
+        for link in links_in([report for robot in self.robots if (report := self.verdicts(robot))]):
+            found.setdefault((link.sender, link.receiver), []).append(link)
+        return found
 
     def _read(self, kind: type[M], **levels: str) -> Iterator[M]:
         topic = topics.BY_MODEL[kind].filter(**levels)

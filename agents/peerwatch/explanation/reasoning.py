@@ -155,7 +155,7 @@ class Reasoner:
         against, found = contradictions(pieces), []
         for name, piece in pieces.items():
             arrival = next(number for number, held in enumerate(self._rounds) if name in held)
-            via = self._received.carriers.get((name, arrival))
+            via = self._received.carriers.get((name, self._target, arrival))
             says = self._words.testimony(piece, self._regions)
             liar = name in self._received.liars
             found.append(Witness(name, arrival, None if via == name else via, says, against[name], liar))

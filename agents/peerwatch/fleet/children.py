@@ -50,10 +50,10 @@ class Child:
         return cls("the world", partial(_world, plan), watcher)
 
     @classmethod
-    def robot(cls, scenario: Scenario, profile: Profile, access: Access, watcher: Sink = lambda _: None) -> Self:
+    def robot(cls, scenario: Scenario, profile: Profile, access: Access, watcher: Sink | None = None) -> Self:
         """`watcher` gets the alerts that the robot hears."""
-        job = partial(_robot, scenario.protocol_name, scenario.folder, profile, access)
-        return cls(f"robot {profile.id}", job, watcher)
+        job = partial(_robot, scenario.protocol_name, scenario.folder, profile, access, watcher is not None)
+        return cls(f"robot {profile.id}", job, watcher or (lambda _: None))
 
     def give(self, body: bytes) -> None:
         """Input for a child that has spoken already."""
@@ -107,12 +107,12 @@ def _world(plan: Plan, pipe: Pipe) -> Job:
     return run, loop.stop
 
 
-def _robot(protocol: str, folder: Path, profile: Profile, access: Access, pipe: Pipe) -> Job:
+def _robot(protocol: str, folder: Path, profile: Profile, access: Access, is_watched: bool, pipe: Pipe) -> Job:
     def tell(message: Message) -> None:
         if type(message) is Alert:
             pipe.tell(message)
 
-    loop = loop_for(robot_for(load_protocol(protocol, folder), profile), access, tell)
+    loop = loop_for(robot_for(load_protocol(protocol, folder), profile), access, tell if is_watched else None)
     return loop.run, loop.stop
 
 

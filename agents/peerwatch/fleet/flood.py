@@ -33,5 +33,5 @@ class _FloodLoop(RobotLoop):
         return super()._pause()
 
 
-def loop_for(robot: Robot, access: Access, watcher: Callable[[Message], None]) -> RobotLoop:
+def loop_for(robot: Robot, access: Access, watcher: Callable[[Message], None] | None) -> RobotLoop:
     return (_FloodLoop if isinstance(robot, Flooder) else RobotLoop)(robot, access, watcher)

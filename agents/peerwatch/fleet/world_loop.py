@@ -9,7 +9,7 @@ from pathlib import Path
 from peerwatch.brokers.access import Access
 from peerwatch.errors import BadMessage, InputError, RunError
 from peerwatch.messages import topics
-from peerwatch.messages.models import Link, Message, Report, Roster
+from peerwatch.messages.models import Changes, Link, Message, Report, Roster, View
 from peerwatch.mqtt.connection import LONGEST_RETRY, Connection
 from peerwatch.mqtt.heartbeat import ROSTER, SLOWEST_BEAT, Bell, beat_of
 from peerwatch.results.folder import Results, prepare
@@ -53,19 +53,27 @@ class _Ear:
             self.beats, self._counted = self.beats + 1, now
 
 
+def _clerk_filters(links: bool) -> list[str]:
+    return [
+        each for each in topics.readable("clerk", kind="simulation") if links or each != topics.BY_MODEL[Link].filter()
+    ]
+
+
 class WorldLoop:
     """`async with loop.open()`, then `await loop.run()`. `watcher` gets what the Host's sink gets."""
 
     def __init__(self, plan: Plan, watcher: Sink, is_behind: Callable[[], bool] = lambda: False) -> None:
         """While `is_behind` says that the watcher cannot keep up, no step is taken."""
-        self.host = Host(plan.scenario, self._sink, plan.deadline)
+        self.host = Host(plan.scenario, self._sink, plan.deadline, recorded=plan.out is not None)
         self._plan, self._sinks, self._is_behind = plan, [watcher], is_behind
         self._bell, self._beat = Bell(), beat_of(plan.deadline)
-        # Links are only recorded. They have a connection apart from the motions, which a flood must not hold up.
-        links = topics.BY_MODEL[Link].filter()
-        filters = [each for each in topics.readable("clerk", kind="simulation") if plan.out or each != links]
+        # Links are heard only to record a flooded period. They have a connection apart from the motions, which a flood must not hold up.
+        self._hears_links = False
         self._wire = Connection(plan.access, "world", self._bell.ring)
-        self._ears = _Ear(self._wire), _Ear(Connection(plan.access, "clerk", self._bell.ring, filters=filters))
+        self._ears = (
+            _Ear(self._wire),
+            _Ear(Connection(plan.access, "clerk", self._bell.ring, filters=_clerk_filters(False))),
+        )
         self._roster: tuple[Roster | None, bytes] = None, b""
         self._next_beat = self._next_report = self._next_step = 0.0
         self._give_up = math.inf
@@ -100,14 +108,14 @@ class WorldLoop:
             while not host.has_ended and (now := bell.now()) < self._give_up:
                 self._keep_time()
                 if self._is_due():
-                    self._step()
+                    await self._step()
                     bell.ring()
                 paced = self._next_step if self._next_step > now else math.inf
                 await bell.wait(min(self._next_beat, paced, self._give_up))
                 self._listen()
         finally:
             if not host.has_ended:
-                self._wire.send(host.abandon())
+                self._wire.send(self._with_changes(host.abandon))
         return host.report
 
     def _sink(self, message: Message) -> None:
@@ -168,8 +176,27 @@ class WorldLoop:
         is_over = self.host.is_ready or (self.host.world.period >= 0 and self._waited > self._allowed)
         return is_over and self._bell.now() >= self._next_step and self._wire.is_up and not self._is_behind()
 
-    def _step(self) -> None:
-        self._wire.send(self.host.advance())
+    def _with_changes(self, change: Callable[[], list[Message]]) -> list[Message]:
+        """What the host sends, with any change of the roster in each view. Who gets no new view gets its last again."""
+        world = self.host.world
+        roster, views, sent = world.roster, world.views, change()
+        if world.roster is roster or not views:
+            return sent
+        update = {"changes": Changes.between(roster, world.roster)}
+        views = views | {message.robot: message for message in sent if type(message) is View}
+        return [
+            *(each for each in sent if type(each) is not View),
+            *(v.model_copy(update=update) for v in views.values()),
+        ]
+
+    async def _step(self) -> None:
+        sent, clerk = self._with_changes(self.host.advance), self._ears[1].connection
+        if (wanted := self._plan.out is not None and not self.host.is_routed) != self._hears_links:
+            self._hears_links = wanted
+            clerk.listen(_clerk_filters(wanted))
+            if wanted:  # before the views go, which links follow at once
+                await clerk.is_answered()
+        self._wire.send(sent)
         self._restart_deadline()
         now, period = self._bell.now(), self._plan.scenario.period
         is_deserted = self._plan.scenario.periods is None and not self.host.world.views  # and would spin for ever

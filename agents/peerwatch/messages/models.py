@@ -1,6 +1,6 @@
 """Every message of a fleet. `topics` says where each one travels, and who may write and read it."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
@@ -21,6 +21,7 @@ Identity = tuple[str, int]
 """A robot's id, and the period in which it joined."""
 Cause = Annotated[str, Field(pattern="^[a-z ]{1,30}$")]
 Figure = Annotated[float, Field(ge=-2e8, le=2e8)]
+Phase = Literal["gathering", "running", "ended"]
 Word = Annotated[str, Field(max_length=100)]
 
 
@@ -48,6 +49,8 @@ class Join(Message):
     script: Scripted | None = None
     knows_walls: bool = False
     """One that does not would take what they hide for empty, so a world with walls refuses it."""
+    routes: bool = False
+    """It can take part in a period whose views are `routed`."""
 
 
 class Leave(Message):
@@ -106,6 +109,10 @@ class Settings(Packed):
     """A scenario's, each a WKB polygon."""
     drift: float | None = None
     """How many tolerances a robot's departures from its laws may add up to within a window."""
+    recorded: bool = False
+    """The world wants each robot's `outbox`."""
+    changes: bool = False
+    """Views bring the roster's changes, so that a robot need not listen to all of it."""
 
 
 class Member(Packed):
@@ -125,7 +132,7 @@ class Roster(Message):
     """Who takes part. It is repeated while the world lives; `version` grows when it changes."""
 
     version: Count
-    phase: Literal["gathering", "running", "ended"]
+    phase: Phase
     settings: Settings
     members: dict[RobotId, Member]
     girth: float = Field(0.0, ge=0)
@@ -138,6 +145,31 @@ class Roster(Message):
         settings = self.settings
         return Keyring(
             run=settings.run, tolerate=settings.tolerate, vocabulary=settings.vocabulary, keys=(*keys.values(),)
+        )
+
+
+class Changes(Packed):
+    """What makes the roster of `version` out of the one of `base`."""
+
+    base: Count
+    version: Count
+    phase: Phase
+    girth: float = Field(ge=0)
+    members: dict[RobotId, Member]
+    gone: tuple[RobotId, ...]
+
+    @staticmethod
+    def between(old: Roster, new: Roster) -> "Changes":
+        members = {robot: member for robot, member in new.members.items() if member is not old.members.get(robot)}
+        gone = tuple(robot for robot in old.members if robot not in new.members)
+        return Changes(
+            base=old.version, version=new.version, phase=new.phase, girth=new.girth, members=members, gone=gone
+        )
+
+    def applied(self, old: Roster) -> Roster:
+        members = {robot: member for robot, member in old.members.items() if robot not in self.gone} | self.members
+        return old.model_copy(
+            update={"version": self.version, "phase": self.phase, "girth": self.girth, "members": members}
         )
 
 
@@ -164,6 +196,9 @@ class View(Message):
     neighbours: tuple[RobotId, ...]
     last: bool = False
     """It only ends the period before: the run is over, or the robot has left the stage."""
+    routed: bool = False
+    """Evidence about a period is routed, and not flooded, if the views at both of its ends say so."""
+    changes: Changes | None = None
 
 
 class Motion(Message):
@@ -209,6 +244,13 @@ class Sensed(Message):
     horizon: tuple[tuple[Figure, Figure], ...] = Field((), max_length=256)
 
 
+class Interest(NamedTuple):
+    """Whom a robot detects at a period's start, and whom its radio reaches."""
+
+    targets: tuple[RobotId, ...]
+    neighbours: tuple[RobotId, ...]
+
+
 class Link(Message):
     """One round's message on one edge: testimonies about `period` that the receiver may lack."""
 
@@ -217,6 +259,21 @@ class Link(Message):
     period: Count
     round: Round
     testimonies: tuple[Signed, ...] = ()
+    last: bool = False
+    """Nothing more about this period will come on this edge."""
+    interest: Interest | None = None
+    """The sender's, in the next period."""
+
+
+class Outbox(Packed):
+    """The links that a robot sent in a routed period, with its testimony in them once."""
+
+    testimony: Signed | None
+    interest: Interest | None
+    told: tuple[tuple[RobotId, tuple[RobotId, ...], bool], ...]
+    """Round 1: each receiver, the targets whose pieces it was sent, and whether that was the last."""
+    relayed: tuple[tuple[RobotId, tuple[RobotId, ...]], ...]
+    """Round 2: each receiver, and the witnesses whose pieces about the sender it was sent."""
 
 
 class Verdicts(Message):
@@ -233,6 +290,8 @@ class Verdicts(Message):
     disputes: tuple[Disagreement, ...] = ()
     timers: tuple[PackedTimer, ...] = ()
     """Under a rulebook, where its timers now stand."""
+    outbox: bytes | None = None
+    """A msgpack Outbox, for the recording of a routed period."""
 
 
 class Standing(Message):

@@ -52,7 +52,7 @@ class Connection:
         self._tls, self._ring = self._address.tls_context(), ring
         self._client: aiomqtt.Client | None = None
         self._publisher: Publisher | None = None
-        self._arrivals = 0
+        self._arrivals = self._question = 0
 
     async def __aenter__(self) -> Self:
         self._subscribed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
@@ -90,6 +90,11 @@ class Connection:
         if self._publisher is not None:
             self._publisher.publish(self._prefix + topic, payload)
 
+    def listen(self, filters: Sequence[str]) -> None:
+        """From now on to these. The broker has the request before anything that is sent later."""
+        self._flood_filter.replace(filters)
+        self._subscribe()
+
     def take(self) -> Iterator[Raw]:
         """What has arrived, without the fleet's prefix. Raises RunError once the broker is given up."""
         if self._task.done():
@@ -103,11 +108,11 @@ class Connection:
             yield self.inbox.take()
 
     async def is_answered(self) -> bool:
-        """Whether the broker is really there, which silence does not tell."""
+        """Whether the broker is really there, which silence does not tell, and has taken in all that was sent."""
         if self._client is None:
             return False
         self._acknowledged.clear()
-        _paho(self._client).unsubscribe(self._prefix + "nothing")
+        self._question = _paho(self._client).unsubscribe(self._prefix + "nothing")[1]
         with suppress(TimeoutError):
             async with asyncio.timeout(_PROMPT):
                 await self._acknowledged.wait()
@@ -116,6 +121,9 @@ class Connection:
     def _shun(self) -> None:
         self._flood_filter.update(self.inbox.flooders, self.members, time.monotonic())
         self.inbox.flooders.clear()
+        self._subscribe()
+
+    def _subscribe(self) -> None:
         if self._client is not None and (wanted := self._flood_filter.filters) is not self._filters:
             if added := wanted - self._filters:
                 _paho(self._client).subscribe([(self._prefix + each, 0) for each in added])
@@ -164,10 +172,11 @@ class Connection:
                 for name, code in zip(names, await client.subscribe([(name, 0) for name in names]), strict=False):
                     if getattr(code, "is_failure", False):
                         raise RunError(f"the broker at {address.url} does not let {account(address)} read {name}")
-                paho.on_subscribe, paho.on_unsubscribe = None, lambda *_: self._acknowledged.set()
+                paho.on_subscribe, paho.on_unsubscribe = None, self._acknowledge
                 self._client, self._publisher, self.sessions = client, Publisher(paho), self.sessions + 1
                 if not self._subscribed.done():
                     self._subscribed.set_result(None)
+                self._subscribe()
                 self._ring()
                 async for _ in client.messages:  # they go to `_arrive`; this only raises when the connection ends
                     pass
@@ -177,6 +186,10 @@ class Connection:
             for outcome in (client._connected, client._disconnected):
                 if outcome.done() and not outcome.cancelled():
                     outcome.exception()  # or asyncio prints it, when a broker goes just as its client does
+
+    def _acknowledge(self, _client: object, _data: object, packet: int, *_: object) -> None:
+        if packet == self._question:
+            self._acknowledged.set()
 
     def _arrive(self, _client: object, _data: object, message: Any) -> None:
         self._arrivals += 1

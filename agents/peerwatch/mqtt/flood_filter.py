@@ -15,6 +15,10 @@ class FloodFilter:
         self._members: Collection[str] = ()
         self.filters = frozenset(filters)
 
+    def replace(self, filters: Sequence[str]) -> None:
+        self._base = filters
+        self.filters = frozenset(each for base in filters for each in self._narrowed(base))
+
     def update(self, flooders: Collection[tuple[str, str]], members: Collection[str], now: float) -> None:
         """A flooder is the kind of topic and its sender."""
         if not flooders and not self._until:
@@ -22,7 +26,7 @@ class FloodFilter:
         until = dict.fromkeys(flooders, now + SHUNNED_FOR) | {who: end for who, end in self._until.items() if end > now}
         if until != self._until or members is not self._members:
             self._until, self._members = until, members
-            self.filters = frozenset(each for base in self._base for each in self._narrowed(base))
+            self.replace(self._base)
 
     def _narrowed(self, base: str) -> list[str]:
         kind, _, rest = base.partition("/")

@@ -1,7 +1,7 @@
 """Telling a witness's own testimony about this period from what is forged, replayed or ill-formed."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from peerwatch.detection.ledger import Entry
 from peerwatch.detection.testimony import Signed, Testimony, read
@@ -12,12 +12,10 @@ _MOST_BAD = 8  # an honest robot relays no bad testimony, so the rest of such a 
 
 
 class Authenticator:
-    """For one robot and period. `found` is called with each testimony when it first proves authentic."""
+    """For one robot and period."""
 
-    def __init__(
-        self, robot: str, period: int, roster: Roster, dropped: Counter[str], found: Callable[[Testimony], None]
-    ) -> None:
-        self._robot, self._period, self._roster, self._dropped, self._found = robot, period, roster, dropped, found
+    def __init__(self, robot: str, period: int, roster: Roster, dropped: Counter[str]) -> None:
+        self._robot, self._period, self._roster, self._dropped = robot, period, roster, dropped
         self._authentic: dict[bytes, tuple[bytes | None, tuple[str, Entry]]] = {}  # by body, with the signature
 
     def entries(self, testimonies: Sequence[Signed]) -> list[tuple[str, Entry]]:
@@ -42,7 +40,6 @@ class Authenticator:
             good.append(item := (witness, (testimony,)))
             witnesses.append(witness)
             self._authentic[body] = signed.signature, item
-            self._found(testimony)
         return good
 
     def _authenticate(self, testimony: Testimony) -> None:

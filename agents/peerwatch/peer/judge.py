@@ -21,7 +21,7 @@ class Judge:
         self._liars: set[Identity] = set()
         self._charged: dict[Identity, bool] = {}  # and whether with a certificate
 
-    def conclude(self, agreed: Agreed, members: Mapping[str, Member]) -> Verdicts:
+    def conclude(self, agreed: Agreed, members: Mapping[str, Member], outbox: bytes | None = None) -> Verdicts:
         """Names the liars, has the monitor weigh the evidence without them, and backs its charges with proofs."""
         lies = self._new_lies(agreed.history[-1], members) if agreed.tolerate else []
         agreed.liars = {name for name, since in self._liars if name in members and members[name].since == since}
@@ -32,7 +32,7 @@ class Judge:
         fields = {"v": 1, "robot": agreed.judge, "period": agreed.period, "judgements": tuple(judgements)}
         proofs = {"charges": tuple(backed), "narrowings": tuple(narrowings), "lies": tuple(lies)}
         timers = tuple(self._monitor.handover(agreed.period + 1))
-        rest = {"dropped": dict(self._dropped), "disputes": tuple(disputes), "timers": timers}
+        rest = {"dropped": dict(self._dropped), "disputes": tuple(disputes), "timers": timers, "outbox": outbox}
         verdicts = assemble(Verdicts, {**fields, **proofs, **rest})
         self._dropped.clear()
         return within_limit(verdicts) if (agreed.tolerate and backed) or lies or len(narrowings) > 8 else verdicts

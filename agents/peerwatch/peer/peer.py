@@ -11,9 +11,11 @@ from peerwatch.detection.evidence import Piece
 from peerwatch.detection.ledger import Ledger
 from peerwatch.detection.monitor import Monitor, S
 from peerwatch.detection.testimony import testify
-from peerwatch.messages.models import Link, Message, Roster, Verdicts
+from peerwatch.messages.models import Interest, Link, Message, Roster, Verdicts
 from peerwatch.peer.agreement import Agreement
+from peerwatch.peer.flooding import Flooding, reaches
 from peerwatch.peer.judge import Judge
+from peerwatch.peer.routing import Routing
 
 
 class Peer(Generic[S]):
@@ -30,26 +32,49 @@ class Peer(Generic[S]):
         self._open: dict[int, Agreement] = {}
         self._own: Mapping[str, Piece] = {}
         self._skipped: set[str] = set()
+        self._interests: tuple[int, Mapping[str, Interest]] = -1, {}  # a period, and the neighbours' in it
 
     def open(self, period: int, roster: Roster, neighbours: Sequence[str]) -> None:
         """From now on it takes links about this period. The one before it may be yet to be observed."""
         self._open = {earlier: kept for earlier, kept in self._open.items() if earlier == period - 1}
         self._open[period] = Agreement(self.robot, period, roster, neighbours, self._dropped)
 
-    def observe(self, period: int, scene: S, absent: Iterable[str] = ()) -> list[Message]:
-        """Testifies, and begins the consensus, in which it does not wait for the `absent`."""
+    def observe(
+        self, period: int, scene: S, absent: Iterable[str] = (), routed: bool = False, interest: Interest | None = None
+    ) -> list[Message]:
+        """Testifies, and begins the consensus, in which it does not wait for the `absent`.
+
+        If evidence is `routed`, its neighbours are told its `interest` in the next period.
+        """
         self.judging = agreement = self._open.pop(period)
-        self._own, settings, neighbours = self._monitor.observe(scene), agreement.roster.settings, agreement.neighbours
-        told = [] if settings.tolerate else [name for name in neighbours if agreement.reaches(name, 1)]
-        own, timers = self._own, self._monitor.handover(period)
-        testimony = testify(settings.run, period, self.robot, own, self._key, told, timers) if own or timers else None
+        robot, settings, neighbours = self.robot, agreement.roster.settings, agreement.neighbours
+        own, timers = self.witness(scene), self._monitor.handover(period)
+        is_trusted = not settings.tolerate and not routed
+        told = [name for name in neighbours if is_trusted and reaches(settings, period, 1, robot, name)]
+        testimony = testify(settings.run, period, robot, own, self._key, told, timers) if own or timers else None
+        known = self._interests[1] if self._interests[0] == period else {}
+        exchange = (
+            Routing(robot, period, neighbours, testimony, known, interest)
+            if routed
+            else Flooding(robot, period, settings, neighbours, testimony)
+        )
         self._skipped.intersection_update(neighbours)
-        return [*agreement.begin(testimony), *self.skip(absent)]
+        return [*agreement.begin(exchange), *self.skip(absent)]
+
+    def witness(self, scene: S) -> Mapping[str, Piece]:
+        """With `conclude`, in place of all the rest: for a caller that holds every peer and can tell what consensus
+        would bring."""
+        self._own = self._monitor.observe(scene)
+        return self._own
+
+    def conclude(self, agreed: Agreed, roster: Roster, outbox: bytes | None = None) -> Verdicts:
+        agreed.own = self._own
+        return self._judge.conclude(agreed, roster.members, outbox)
 
     def adopt(self, scene: S, agreed: Agreed, roster: Roster) -> Verdicts:
-        """In place of all the rest, for a caller that holds every peer and can tell what consensus would bring."""
-        agreed.own = self._monitor.observe(scene)
-        return self._judge.conclude(agreed, roster.members)
+        """Both at once."""
+        self.witness(scene)
+        return self.conclude(agreed, roster)
 
     def receive(self, link: Link) -> list[Message]:
         if skipped := self._skipped:
@@ -73,9 +98,14 @@ class Peer(Generic[S]):
         while (agreement := self.judging) and not agreement.is_done and self._skipped.issuperset(agreement.missing()):
             sent += agreement.close_round()
         if agreement and agreement.is_done:
-            roster, history = agreement.roster, agreement.consensus.history
+            roster, exchange, outbox = agreement.roster, agreement.exchange, None
             regions, tolerate = len(roster.settings.vocabulary.regions), roster.settings.tolerate
-            agreed = Agreed(self.robot, agreement.period, regions, history, self._own, tolerate, dropped=self._dropped)
-            self.judging, self.ledger = None, history[-1]
-            sent.append(self._judge.conclude(agreed, roster.members))
+            agreed = Agreed(
+                self.robot, agreement.period, regions, exchange.history, tolerate=tolerate, dropped=self._dropped
+            )
+            self.judging, self.ledger = None, exchange.history[-1]
+            if isinstance(exchange, Routing):
+                self._interests = agreement.period + 1, exchange.interests
+                outbox = exchange.outbox if roster.settings.recorded else None
+            sent.append(self.conclude(agreed, roster, outbox))
         return sent

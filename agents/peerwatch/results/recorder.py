@@ -2,7 +2,6 @@
 
 import time
 from contextlib import AbstractContextManager
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +38,6 @@ class Recorder(AbstractContextManager["Recorder"]):
             self._writer = Writer(path, NAME, metadata)
         self._packer = msgpack.Packer(default=vars)
         self._channels: dict[str, int] = {}
-        self._edges: dict[tuple[str, str], tuple[int, bytes]] = {}  # the channel, and how each message on it starts
         self._tally = Tally()
         self._step = self._tick = self._now = 0
         self._set: tuple[int, int] = 0, 0  # a period and its time, from which the others are counted
@@ -49,10 +47,7 @@ class Recorder(AbstractContextManager["Recorder"]):
         self.close()
 
     def __call__(self, message: Message) -> None:
-        if type(message) is Link:
-            self._add_link(message)
-        else:
-            self.add(message, self._packer.pack(message))
+        self.add(message, self._packer.pack(message))
 
     def add(self, message: Message, payload: bytes) -> None:
         """For one that is packed already."""
@@ -99,7 +94,6 @@ class Recorder(AbstractContextManager["Recorder"]):
     def _start_chunk(self) -> None:
         self._periods: set[int] = set()
         self._digest: dict[str, Any] = {"truths": [], "rosters": [], "alerts": [], "changes": [], "channels": []}
-        self._testimonies: dict[bytes, tuple[bytes | None, bytes]] = {}
         self._size = 0
         self._due = time.monotonic() + _FLUSH_AFTER
 
@@ -107,23 +101,6 @@ class Recorder(AbstractContextManager["Recorder"]):
         self._writer.add_message(channel, self._now, payload, self._now, period & SEQUENCE)
         self._size += len(payload) + OVERHEAD
         self._periods.add(period)
-
-    def _add_link(self, link: Link) -> None:
-        """Links are most of a run, and carry the same few testimonies over and over; each of those is packed once."""
-        fields, known = vars(link), self._testimonies
-        period, testimonies, edge = fields["period"], fields["testimonies"], (fields["sender"], fields["receiver"])
-        if (start := self._edges.get(edge)) is None:
-            start = self._channel(link), _link_start(*edge)
-            if start[0] <= MAX_CHANNELS:
-                self._edges[edge] = start
-        parts = [start[1], _link_middle(period, fields["round"], len(testimonies))]
-        for signed in testimonies:
-            if (packed := known.get(signed.body)) is None or packed[0] != signed.signature:
-                packed = known[signed.body] = signed.signature, self._packer.pack(signed)
-            parts.append(packed[1])
-        self._add(start[0], period, b"".join(parts))
-        if self._size > _LARGEST_CHUNK:
-            self.flush()
 
     def _channel(self, message: Message) -> int:
         topic = topics.topic_of(message)
@@ -156,16 +133,3 @@ class Recorder(AbstractContextManager["Recorder"]):
         elif isinstance(message, Report):
             self._digest["report"] = True
             self.flush()
-
-
-def _link_start(sender: str, receiver: str) -> bytes:
-    """A packed Link up to its period."""
-    header: bytes = msgpack.Packer().pack_map_header(len(Link.model_fields))
-    return header + b"".join(map(msgpack.packb, ("v", 1, "sender", sender, "receiver", receiver)))
-
-
-@lru_cache(256)
-def _link_middle(period: int, round: int, testimonies: int) -> bytes:
-    """From there up to its first testimony."""
-    header: bytes = msgpack.Packer().pack_array_header(testimonies)
-    return b"".join(map(msgpack.packb, ("period", period, "round", round, "testimonies"))) + header

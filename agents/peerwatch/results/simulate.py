@@ -32,7 +32,7 @@ def local_run(
                 each(message)
 
         with blaming_protocols():
-            yield LocalRun(scenario, sinks[0] if len(sinks) == 1 else sink)
+            yield LocalRun(scenario, sinks[0] if len(sinks) == 1 else sink, recorded=bool(sinks))
 
 
 def simulate(

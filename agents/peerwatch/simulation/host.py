@@ -18,13 +18,15 @@ _PUBLIC = "period", "periods", "seed", "tolerance", "window", "tolerate", "round
 Sink = Callable[[Message], None]
 
 
-def settings_of(scenario: Scenario, deadline: float = DEADLINE) -> Settings:
+def settings_of(scenario: Scenario, deadline: float = DEADLINE, recorded: bool = True) -> Settings:
     """For a new run."""
     stage = scenario.stage
     x, y = ((span[0], span[1]) if span else None for span in ((stage.x, stage.y) if stage else (None, None)))
     public = {name: getattr(scenario, name) for name in _PUBLIC} | {"scenario": scenario.name, "deadline": deadline}
     words, lanes = Vocabulary.of(scenario.protocol), conduct_from(scenario.protocol, scenario.parameters).lanes
-    return Settings(run=secrets.token_hex(8), vocabulary=words, lanes=lanes, stage=(x, y), **public)
+    return Settings(
+        run=secrets.token_hex(8), vocabulary=words, lanes=lanes, stage=(x, y), **public, recorded=recorded, changes=True
+    )
 
 
 class Host:
@@ -32,12 +34,20 @@ class Host:
 
     In step k the robots drive period k, and judge period k − 1. `sink` gets each message of the run once, a step
     at a time: Roster if it changed, View, then Motion and Link as they come, Verdicts by robot, Truth, Alert, Report.
+    It gets no Link of a routed period; if the run is `recorded`, the verdicts' outboxes stand for those.
     """
 
     def __init__(
-        self, scenario: Scenario, sink: Sink, deadline: float = DEADLINE, perturb: Perturb = uniform_error
+        self,
+        scenario: Scenario,
+        sink: Sink,
+        deadline: float = DEADLINE,
+        perturb: Perturb = uniform_error,
+        recorded: bool = True,
     ) -> None:
-        self.settings = settings_of(scenario, deadline)
+        self.settings = settings_of(scenario, deadline, recorded)
+        self.is_routed = False
+        """Whether the period that is being judged is."""
         self.world = World(scenario, self.settings, perturb)
         self._dropped: Counter[str] = Counter()
         self.limit = RateLimit(self._dropped)
@@ -86,7 +96,7 @@ class Host:
         if isinstance(message, Link):
             edge = message.sender, message.receiver, message.round
             if message.period == period and 0 < message.round <= self.settings.rounds and edge not in self._links:
-                if message.receiver in self._judges.get(message.sender, ()):
+                if message.receiver in self._judges.get(message.sender, ()) and not self.is_routed:
                     self._links.add(edge)
                     self._sink(message)
         elif isinstance(message, Motion):
@@ -132,6 +142,7 @@ class Host:
         self._judges = {
             robot: view.neighbours for robot, view in before.items() if not view.last and robot in world.views
         }
+        self.is_routed = all(before[robot].routed and world.views[robot].routed for robot in self._judges)
         self._mute &= self._judges.keys()
         self._awaited = self._judges.keys() - self._mute
         self._verdicts, self._links = {}, set()

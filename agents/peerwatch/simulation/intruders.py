@@ -53,7 +53,7 @@ class LyingRobot(Robot):
 
     def __init__(self, protocol: Protocol[Any], profile: Profile, drivers: Drivers, liar: Liar) -> None:
         super().__init__(protocol, profile, drivers)
-        self._liar = liar
+        self._liar, self.routes = liar, liar.routes
 
     def _monitor(self, settings: Settings, member: Member) -> Monitor[Scene]:
         self._lying = _LyingMonitor(super()._monitor(settings, member), self._liar, len(self._protocol.regions))

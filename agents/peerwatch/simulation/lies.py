@@ -23,6 +23,8 @@ class Liar:
 
     speaks = True
     """If not, its link messages are empty."""
+    routes = False
+    """Routing counts on a robot to pass on what is said of it, and to testify only about those whom it detects."""
 
     def versions(self, pieces: Pieces, regions: int) -> Sequence[Pieces]:
         """What to sign. The neighbours get the versions in turn."""

@@ -12,6 +12,7 @@ from peerwatch.simulation.host import Host, Sink
 from peerwatch.simulation.intruders import Flooder, robot_for
 from peerwatch.simulation.lies import Liar
 from peerwatch.simulation.sensing import Perturb, uniform_error
+from peerwatch.simulation.shortcut import Shortcut
 
 _JUNK_A_STEP = 60  # a flooder has no clock here to race against
 _REMINDERS = 20  # stand in for the world's deadline
@@ -20,7 +21,10 @@ Post = Callable[[deque[Message], Iterable[Message]], None]
 
 
 class LocalRun:
-    """`post` puts messages into the queue; a test may pass one that drops, repeats or reorders them."""
+    """`post` puts messages into the queue; a test may pass one that drops, repeats or reorders them.
+
+    Without one, the consensus of routed periods takes the shortcut.
+    """
 
     def __init__(
         self,
@@ -29,12 +33,14 @@ class LocalRun:
         *,
         liars: Mapping[str, Liar] | None = None,
         perturb: Perturb = uniform_error,
-        post: Post = deque.extend,
+        post: Post | None = None,
+        recorded: bool = True,
     ) -> None:
         protocol = scenario.protocol
-        self.host = Host(scenario, sink, perturb=perturb)
+        self.host = Host(scenario, sink, perturb=perturb, recorded=recorded)
         self.robots = {p.id: robot_for(protocol, p, (liars or {}).get(p.id)) for p in scenario.robots}
-        self._post = post
+        self._post, self._shortcut = post or deque.extend, Shortcut()
+        self._add = None if post else self._shortcut.add
         self._queue: deque[Message] = deque()
 
     def run(self) -> Report:
@@ -57,10 +63,13 @@ class LocalRun:
         host, queue = self.host, self._queue
         for _ in range(_REMINDERS):
             for robot in self.robots.values():
+                robot.shortcut = self._add
                 if request := robot.request():
                     self._post(queue, [request])
                 for raw in islice(robot.junk(), _JUNK_A_STEP) if isinstance(robot, Flooder) else ():
                     self._deliver_raw(raw)
+            self._drain()
+            self._post(queue, self._shortcut.conclude())
             self._drain()
             if host.is_ready:
                 break

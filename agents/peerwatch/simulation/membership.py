@@ -35,6 +35,7 @@ class Resident:
     lie: Lie | None
     is_placed: bool
     """If not, the world is yet to choose its state."""
+    routes: bool
     off_until: int | None = None
     """While it is off the stage: the first period in which it may come back."""
 
@@ -148,7 +149,7 @@ class Membership:
         member = Member(since=0, key=join.key, parameters=dict(parameters), senses=senses, detect=detect)
         twin = Twin(conduct, scenario.period, profile.mode, scenario.tolerance) if departure else None
         start = state or State(0.0, 0.0, 0.0, 0.0)
-        return Resident(member, conduct, start, attack, join.script, twin, join.lie, state is not None)
+        return Resident(member, conduct, start, attack, join.script, twin, join.lie, state is not None, join.routes)
 
     def _spot(self, applicant: Resident, present: Sequence[Presence]) -> State | None:
         """The place that was asked for, once it is free; else one that others can see."""

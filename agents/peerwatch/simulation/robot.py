@@ -14,6 +14,7 @@ from peerwatch.detection.protocol_monitor import InSight, ProtocolMonitor, Scene
 from peerwatch.detection.sighting import Subject
 from peerwatch.errors import InputError
 from peerwatch.messages.models import (
+    Interest,
     Join,
     Leave,
     Link,
@@ -34,6 +35,7 @@ from peerwatch.peer.peer import Peer
 from peerwatch.scenario.scenario import Profile
 from peerwatch.simulation.driver import Driver
 from peerwatch.simulation.sensing import sight_from
+from peerwatch.simulation.shortcut import Witnessed
 from peerwatch.simulation.walls import Walls, walls_from
 
 Drivers = Callable[[Conduct, float, str | None], Driver]
@@ -43,11 +45,15 @@ class Robot:
     """A loop repeats `request` until it is None, passes on what arrives, and calls `expire` when `awaiting` has
     stayed the same for too long. A robot that finds itself lost asks to join again, as a new identity."""
 
+    routes = True
+
     def __init__(self, protocol: Protocol[Any], profile: Profile, drivers: Drivers = Driver) -> None:
         self.profile = profile
         self.roster: Roster | None = None
         self.member: Member | None = None
         """Its entry in the roster, while it has one."""
+        self.shortcut: Callable[[Witnessed], None] | None = None
+        """If set, it takes its evidence about a routed period, and no link is sent."""
         self.has_left = self._leaving = False
         self._protocol, self._drivers = protocol, drivers
         self._dropped: Counter[str] = Counter()
@@ -65,6 +71,12 @@ class Robot:
         agreement = self._peer.judging if self._peer else None
         return (agreement.period, agreement.round) if agreement else None
 
+    @property
+    def needs_roster(self) -> bool:
+        """Whether it may miss a change of the roster by listening to its views alone."""
+        is_driving = self.member and self._latest and not (self._latest[0].last or self._leaving or self._early)
+        return not (is_driving and self.roster and self.roster.settings.changes)
+
     def request(self) -> Message | None:
         profile, key = self.profile, bytes(self._key.verify_key)
         if self._leaving:
@@ -77,7 +89,8 @@ class Robot:
         elif attack:
             secrets["attack"] = attack.stock
         parameters = dict(profile.parameters)
-        return Join(robot=profile.id, key=key, state=profile.state, parameters=parameters, knows_walls=True, **secrets)
+        abilities: dict[str, Any] = {"knows_walls": True, "routes": self.routes}
+        return Join(robot=profile.id, key=key, state=profile.state, parameters=parameters, **abilities, **secrets)
 
     def leave(self) -> None:
         """It goes on driving until the world has taken it out, and then `has_left`."""
@@ -124,6 +137,8 @@ class Robot:
             self.has_left = self._leaving
 
     def _view(self, view: View) -> list[Message]:
+        if view.changes and self.roster and view.changes.base == self.roster.version:
+            self._roster(view.changes.applied(self.roster))
         if self.roster is None or view.roster > self.roster.version:
             self._early = view
             return []
@@ -140,8 +155,14 @@ class Robot:
             self._say([Motion(robot=view.robot, period=view.period, mode=mode, state=state)])
             peer.open(view.period, self.roster, view.neighbours)
         if earlier and not earlier[0].last and earlier[0].period == view.period - 1:
-            absent = [name for name in earlier[0].neighbours if name not in members or members[name].lost]
-            self._say(peer.observe(view.period - 1, self._scene(*earlier, view), absent))
+            (start, roster), scene = earlier, self._scene(*earlier, view)
+            routed = start.routed and view.routed
+            interest = Interest(tuple(scene.ends), view.neighbours) if routed and not view.last else None
+            if routed and self.shortcut:
+                self.shortcut(Witnessed(peer, roster, start, peer.witness(scene), interest, self._say))
+            else:
+                absent = [name for name in start.neighbours if name not in members or members[name].lost]
+                self._say(peer.observe(start.period, scene, absent, routed, interest))
         return overdue + self._answer
 
     def _begin(self, settings: Settings, member: Member) -> None:

@@ -1,16 +1,19 @@
 """The world: it holds ground truth, gives each robot its view and takes its next state. It never judges."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from peerwatch.detection.graph import Graph, graph
 from peerwatch.geometry.figures import MAX_COORDINATE, sketch
-from peerwatch.messages.models import Actual, Motion, Roster, Settings, Truth, View
+from peerwatch.messages.models import Actual, Body, Motion, Roster, Settings, Truth, View
 from peerwatch.model.control import Control, advance
 from peerwatch.model.state import State
+from peerwatch.peer import routing
 from peerwatch.scenario.scenario import Scenario
 from peerwatch.simulation.membership import Membership, Resident
 from peerwatch.simulation.sensing import Perturb, Presence, Snapshot, uniform_error
+from peerwatch.wire import assemble
 
 _MOST_ACCELERATION = 50.0  # m/s², five times gravity
 _MOST_TURN_RATE = 4 * math.pi
@@ -55,22 +58,20 @@ class World:
         self._links = graph(live, scenario.radio_range, scenario.links)
         walls = self.membership.walls
         snapshot = Snapshot(list(self._present.values()), scenario.senses.range, walls)
-        self.views, self._motions = {}, {}
+        self._motions, sensed = {}, {}
         # Neighbours come in turn, so that robots which share a process find each other's work still cached.
         for robot in sorted([*live, *departed], key=lambda robot: residents[robot].state.x):
             resident, presence = residents[robot], self._present.get(robot) or departed[robot]
             seed = f"{scenario.seed}/{self.period}/{robot}"
-            self.views[robot] = View(
-                robot=robot,
-                period=self.period,
-                roster=self.roster.version,
-                state=resident.state,
-                bodies=tuple(
-                    snapshot.sense(presence, resident.member.senses, resident.member.detect, seed, self._perturb)
-                ),
-                neighbours=self._links.get(robot, ()),
-                last=last or robot in departed,
+            sensed[robot] = snapshot.sense(
+                presence, resident.member.senses, resident.member.detect, seed, self._perturb
             )
+        routed, common = self._can_route(sensed), {"period": self.period, "roster": self.roster.version}
+        self.views = {}
+        for robot, bodies in sensed.items():
+            fields = {"v": 1, "robot": robot, **common, "state": residents[robot].state, "bodies": tuple(bodies)}
+            fields |= {"neighbours": self._links.get(robot, ()), "last": last or robot in departed}
+            self.views[robot] = assemble(View, fields | {"routed": routed, "changes": None})
         self.waiting = set() if last else set(live)
         self._collisions = [
             (robot, other)
@@ -124,6 +125,15 @@ class World:
         if self._last:
             self._renew_roster("ended")
         return Outcome(Truth(period=self.period, robots=tuple(robots), last=self._last), lost, self._collisions)
+
+    def _can_route(self, sensed: Mapping[str, Sequence[Body]]) -> bool:
+        """Whether routing would give the verdicts of flooding, and all who take part know of it."""
+        settings, residents = self._settings, self.membership.residents
+        if settings.tolerate or settings.loss or settings.rounds < routing.ROUNDS:
+            return False
+        return all(residents[robot].routes for robot in sensed) and all(
+            body.id is None or body.id in near for robot, near in self._links.items() for body in sensed[robot]
+        )
 
     def _renew_roster(self, phase: Literal["running", "ended"]) -> None:
         members = {robot: resident.member for robot, resident in self.membership.residents.items()}

@@ -52,8 +52,9 @@ def _red_area(claim: Claim, region: int) -> BaseGeometry | None:
 
     A detected one could be the other target itself, which its own green regions say nothing about.
     """
-    if not all(piece.evidence.possible[region] for piece in claim.case.pieces.values()):
-        return None
+    for piece in claim.case.pieces.values():
+        if not piece.evidence.possible[region]:
+            return None
     areas = [intersection(account.possible[region]) for account in claim.case.accounts() if account]
     try:
         area = areas[0] if len(areas) == 1 else polygonal(shapely.union_all(areas))

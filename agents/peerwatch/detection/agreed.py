@@ -52,7 +52,7 @@ class Agreed:
             earlier = {name: piece for name, piece in pieces.items() if name in ledger or name == self.judge}
             if len(earlier) != witnesses:
                 witnesses = len(earlier)
-                if (local if witnesses == 1 else case._replace(pieces=earlier).weigh()[0]) != agreed:
+                if (local if witnesses == 1 else Case(earlier, *case[1:]).weigh()[0]) != agreed:
                     break
             settled -= 1
         return settled

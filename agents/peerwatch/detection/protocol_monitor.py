@@ -36,12 +36,12 @@ class InSight(Surroundings):
     """For a robot that detects every centre which it has in view."""
 
     def __init__(self, detections: Mapping[str, State], sight: Sight, error: float) -> None:
-        self._centres = [(name, state.x, state.y, error) for name, state in detections.items()]
-        self._centres.append(("", sight.x, sight.y, 0.0))
+        self._centres = {name: (state[0], state[1], error) for name, state in detections.items()}
+        self._centres[""] = sight.x, sight.y, 0.0
         self._sight = sight
 
     def centres(self, target: str) -> Sequence[tuple[float, float, float]]:
-        return [centre[1:] for centre in self._centres if centre[0] != target]
+        return [centre for name, centre in self._centres.items() if name != target]
 
     def hidden(self, target: str, sighting: Sighting, region: int) -> Area:
         return self._sight.cut(sighting.figures(region)) or Area.of(self._sight.hidden(sighting.outline(region)))
@@ -98,7 +98,7 @@ class ProtocolMonitor(Monitor[Scene]):
                         feasible.append(survivor)
                         break
             self._tracks[target] = Track(seen_as, feasible, age + 1)
-            lane = seen_as.target.conduct.lane(start)
+            lane = seen_as.lane
             pieces[target] = Piece(Evidence(explanations, seen, possible), modes, lane, seen_as.broke)
         return pieces
 

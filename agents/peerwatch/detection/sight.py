@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -10,8 +10,9 @@ import shapely
 from shapely.errors import GEOSException
 from shapely.geometry.base import BaseGeometry
 
+from peerwatch.caching import cached
 from peerwatch.geometry.areas import NOWHERE, Area
-from peerwatch.geometry.convex import Plane, Points, clip, crossing, without
+from peerwatch.geometry.convex import Bounds, Plane, Points, clip, crossing, without
 from peerwatch.geometry.figures import Block, Figure, Slab, farthest
 from peerwatch.geometry.offsets import at_most
 from peerwatch.geometry.shadows import Shadow, shadows_of
@@ -64,7 +65,7 @@ class Sight:
         self._bodies, self._own, self._noise = bodies, own, noise
         self._walls, self._girth = walls, girth
 
-    @cached_property
+    @cached
     def area(self) -> BaseGeometry:
         """Never more than what is really seen."""
         own = [figure.inner() for figure in self._own]
@@ -74,7 +75,7 @@ class Sight:
         except GEOSException:
             return _NOTHING
 
-    @cached_property
+    @cached
     def cleared(self) -> BaseGeometry:
         """Where every centre is detected. Bodies may overlap, so being close to one clears nothing."""
         if self._girth <= 4 * DETECTION_MARGIN:
@@ -105,7 +106,7 @@ class Sight:
         for figure, growth in figures:
             if type(figure) is Block and not self._girth and (holes := self._holes) is not None:
                 (left, bottom, right, top), growth = figure, figure.padded(growth)
-                grown = Block(left - x - growth, bottom - y - growth, right - x + growth, top - y + growth)
+                grown = left - x - growth, bottom - y - growth, right - x + growth, top - y + growth
                 for block in without(grown, holes):
                     pieces += self._unlit(block)
             elif self._shadows != [] or farthest(figure, x, y) + 2 * growth > self.radius:
@@ -160,21 +161,18 @@ class Sight:
         eye = body.local(self.x, self.y)
         return body.block.depth(*eye) < 0 and _crosses(body.block, eye, body.local(x, y), inset)
 
-    @cached_property
+    @cached
     def _walled(self) -> BaseGeometry:
         assert self._walls
         reach = max(self.radius, *[farthest(figure, self.x, self.y) for figure in self._own], 0.0)
         return self._walls.shadow((self.x, self.y), reach + 1)
 
-    @cached_property
+    @cached
     def _discs(self) -> list[tuple[Slab, float, float, float]]:
         """Each body with the centre, about the observer, and the radius of a disc round it. Most rays miss that."""
-        return [
-            (body, body.x - self.x, body.y - self.y, farthest(body.block, 0.0, 0.0) + DETECTION_MARGIN)
-            for body in self._bodies
-        ]
+        return [(body, body.x - self.x, body.y - self.y, _size(body.block) + DETECTION_MARGIN) for body in self._bodies]
 
-    @cached_property
+    @cached
     def _shadows(self) -> list[Shadow] | None:
         found: list[Shadow] = []
         for x, y, heading, block in self._bodies:
@@ -183,12 +181,20 @@ class Sight:
             found += cast
         return found
 
-    @cached_property
-    def _holes(self) -> list[Block] | None:
+    @cached
+    def _bounded(self) -> list[tuple[Bounds, Shadow]] | None:
+        return None if self._shadows is None else [(shadow.bounds(), shadow) for shadow in self._shadows]
+
+    @cached
+    def _holes(self) -> list[Bounds] | None:
         """The observer's own regions about itself, if all are Blocks."""
         x, y = self.x, self.y
-        holes = [Block(b[0] - x, b[1] - y, b[2] - x, b[3] - y) for b in self._own if type(b) is Block]
-        return [hole for hole in holes if hole.has_inside] if len(holes) == len(self._own) else None
+        holes = [(b[0] - x, b[1] - y, b[2] - x, b[3] - y) for b in self._own if type(b) is Block]
+        return (
+            [hole for hole in holes if hole[0] < hole[2] and hole[1] < hole[3]]
+            if len(holes) == len(self._own)
+            else None
+        )
 
     def _lit(self, radius: float) -> BaseGeometry:
         if self._shadows is None:
@@ -199,15 +205,19 @@ class Sight:
         outlines = [[(x + self.x, y + self.y) for x, y in shadow.outline(radius)] for shadow in self._shadows]
         return shapely.difference(disc, shapely.union_all([shapely.polygons(outline) for outline in outlines]))
 
-    def _unlit(self, block: Block) -> list[Points]:
+    def _unlit(self, block: Bounds) -> list[Points]:
         """Convex pieces, which may overlap, that make up what is out of range or in shadow."""
         left, bottom, right, top = block
         corners = [(left, bottom), (right, bottom), (right, top), (left, top)]
-        if self._shadows is None or max(-block.depth(0.0, 0.0), 0.0) >= self.radius:
+        near_x, near_y = (
+            left if left > 0 else right if right < 0 else 0.0,
+            bottom if bottom > 0 else top if top < 0 else 0.0,
+        )
+        if (shadows := self._bounded) is None or math.hypot(near_x, near_y) >= self.radius:
             return [corners]
         pieces = [clip(corners, (plane,)) for plane in _out_of_range(block, self.radius)]
-        for _, within, behind in self._shadows:
-            if (sides := crossing(block, within)) is None:
+        for (x0, y0, x1, y1), (_, within, behind) in shadows:
+            if x0 > right or x1 < left or y0 > top or y1 < bottom or (sides := crossing(block, within)) is None:
                 continue
             edges: list[Plane] = []
             for edge in behind:
@@ -224,14 +234,19 @@ class Sight:
         return pieces
 
 
-def _out_of_range(block: Block, radius: float) -> list[Plane]:
+@lru_cache(256)
+def _size(body: Block) -> float:
+    return farthest(body, 0.0, 0.0)
+
+
+def _out_of_range(block: Bounds, radius: float) -> list[Plane]:
     """Half-planes that cover all of a block that is outside the disc. Each lies beyond a chord or a tangent."""
     left, bottom, right, top = block
     across, planes = max(-bottom, top), []
     for side, along in ((1, right), (-1, -left)):
         if along <= 0 or math.hypot(along, across) <= radius:
             continue
-        start, end = math.asin(max(min(bottom / radius, 1), -1)), math.asin(max(min(top / radius, 1), -1))
+        start, end = _asin(bottom / radius), _asin(top / radius)
         steps = math.ceil((end - start) / _CHORD)
         for step in range(steps):
             half = (end - start) / steps / 2
@@ -240,6 +255,10 @@ def _out_of_range(block: Block, radius: float) -> list[Plane]:
     if across > radius:
         planes += [(0.0, 1.0, -radius), (0.0, -1.0, -radius)]
     return planes
+
+
+def _asin(sine: float) -> float:
+    return math.asin(1 if sine > 1 else -1 if sine < -1 else sine)
 
 
 def _crosses(block: Block, start: tuple[float, float], end: tuple[float, float], inset: float) -> bool:

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from operator import add
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ import shapely
 from shapely.errors import GEOSException
 from shapely.geometry.base import BaseGeometry
 
+from peerwatch.caching import cached
 from peerwatch.detection.sight import Screens
 from peerwatch.geometry.areas import polygonal
 from peerwatch.geometry.figures import Figure, bounds, farthest
@@ -63,10 +64,12 @@ class Sighting(ABC):
             for outer, _, slack in extents
         ]
         """A robot that is detected in none of a region's boxes is surely not in the region."""
+        self.lane = target.conduct.lane(start)
+        """As it was detected."""
         self.lanes = lanes_within(target.conduct.lanes, start.y, noise)
-        # The hair of extra margin keeps rounding from breaking an invariant that a scenario just satisfies.
-        self.broke = target.conduct.broken_invariant(end, tolerance.plus(noise).plus(_HAIR))
+        self.broke = target.conduct.broken_invariant(end, _margins(tolerance, noise))
         self._outlines: dict[int, BaseGeometry] = {}
+        self._figures: dict[int, list[tuple[Figure, float]]] = {}
         self._noise = noise
 
     @abstractmethod
@@ -89,8 +92,10 @@ class Sighting(ABC):
 
     def figures(self, region: int) -> list[tuple[Figure, float]]:
         """Somebody can make the target read the region as occupied only within these distances of these figures."""
-        error = self.target.noise.position
-        return [(outer, slack + error) for outer, _, slack in self.extents[region]]
+        if (found := self._figures.get(region)) is None:
+            error = self.target.noise.position
+            found = self._figures[region] = [(outer, slack + error) for outer, _, slack in self.extents[region]]
+        return found
 
     def outline(self, region: int) -> BaseGeometry:
         """A polygon round all that `figures` gives."""
@@ -124,24 +129,30 @@ class Sighting(ABC):
         except GEOSException:
             return shapely.Polygon()
 
-    @cached_property
+    @cached
     def _reach(self) -> float:
         x, y, *_ = self.start
         figures = [each for region in range(len(self.extents)) for each in self.figures(region)]
         return 1 + max(farthest(figure, x, y) + 2 * growth for figure, growth in figures)
 
-    @cached_property
+    @cached
     def _beyond(self) -> BaseGeometry:
         assert self.target.walls
         return self.target.walls.surely_beyond(self.start, self._reach, self._noise.position)
 
-    @cached_property
+    @cached
     def _maybe_beyond(self) -> BaseGeometry:
         assert self.target.walls
         return self.target.walls.maybe_beyond(self.start, self._reach, self._noise.position)
 
     def _previous(self, lane: int, previous_lane: int) -> int:
         return min(max(previous_lane, lane - 1), lane + 1)
+
+
+@lru_cache(64)
+def _margins(tolerance: Margins, noise: Margins) -> Margins:
+    """The hair of extra margin keeps rounding from breaking an invariant that a scenario just satisfies."""
+    return tolerance.plus(noise).plus(_HAIR)
 
 
 class ExactSighting(Sighting):
@@ -157,15 +168,17 @@ class ExactSighting(Sighting):
         previous_lanes = (lane - 1, lane, lane + 1) if conduct.lanes else (lane,)
         self._conditions = {previous: conduct.conditions(start, previous) for previous in previous_lanes}
         self._rival_moves = _moves_into(conduct.automaton, self._fitting, *self._conditions.values())
+        self._survivors: dict[tuple[tuple[int, int], ...], list[Survivor]] = {}
 
     def survivors(self, belief: Belief) -> list[Survivor]:
-        automaton, lane, known = self.target.conduct.automaton, self.lanes[0], self._conditions
-        found = []
-        for mode, previous_lane in belief:
-            conditions = known[previous_lane if previous_lane in known else self._previous(lane, previous_lane)]
-            for move in automaton.moves(mode, conditions):
-                if move.target in self._fitting:
-                    found.append(Survivor(move, conditions, lane, ANYWHERE))
+        if (found := self._survivors.get(believed := tuple(belief))) is None:
+            automaton, lane, known = self.target.conduct.automaton, self.lanes[0], self._conditions
+            found = self._survivors[believed] = []
+            for mode, previous_lane in believed:
+                conditions = known[previous_lane if previous_lane in known else self._previous(lane, previous_lane)]
+                for move in automaton.moves(mode, conditions):
+                    if move.target in self._fitting:
+                        found.append(Survivor(move, conditions, lane, ANYWHERE))
         return found
 
     def undrifted(self, belief: Belief, most: Margins) -> list[Survivor]:

@@ -67,7 +67,8 @@ class WorldLoop:
         self.host = Host(plan.scenario, self._sink, plan.deadline, recorded=plan.out is not None)
         self._plan, self._sinks, self._is_behind = plan, [watcher], is_behind
         self._bell, self._beat = Bell(), beat_of(plan.deadline)
-        # Links are heard only to record a flooded period. They have a connection apart from the motions, which a flood must not hold up.
+        # Links are heard only to record a period that is not routed, and on a connection apart from the motions, which
+        # a flood must not hold up.
         self._hears_links = False
         self._wire = Connection(plan.access, "world", self._bell.ring)
         self._ears = (

@@ -33,11 +33,12 @@ _FARTHEST = 10 * MAX_COORDINATE
 class Area:
     """Equal when the bytes are."""
 
-    __slots__ = ("_rings", "_shape", "wkb")
+    __slots__ = ("_corners", "_rings", "_shape", "wkb")
 
-    def __init__(self, wkb: bytes, shape: BaseGeometry | None = None) -> None:
+    def __init__(self, wkb: bytes, shape: BaseGeometry | None = None, corners: Sequence[list[float]] = ()) -> None:
+        """The `shape`, or each convex polygon's `corners`, save parsing the bytes."""
         self.wkb = wkb
-        self._shape = shape
+        self._shape, self._corners = shape, corners
         self._rings: list[Ring] | None = None
 
     @staticmethod
@@ -59,12 +60,16 @@ class Area:
                 ring: list[float] = []
                 for along, across in piece:
                     ring += x + along, y + across
-                rings.append(_RINGS[len(piece) + 1].pack(_ONE_RING, len(piece) + 1, *ring, ring[0], ring[1]))
+                ring += ring[:2]
+                rings.append(ring)
         if total < LEAST_AREA:
             return NOWHERE
         if not is_large or len(rings) > _MOST_RINGS:
             return None
-        return Area(b"".join([_COLLECTION, len(rings).to_bytes(4, "little"), *rings]))
+        wkb = _COLLECTION + len(rings).to_bytes(4, "little")
+        for ring in rings:
+            wkb += _RINGS[points := len(ring) >> 1].pack(_ONE_RING, points, *ring)
+        return Area(wkb, None, rings)
 
     @staticmethod
     def read(wkb: bytes) -> "Area":
@@ -75,7 +80,9 @@ class Area:
     @property
     def rings(self) -> Sequence[Ring]:
         """The convex polygons, if it is a collection of them."""
-        if self._rings is None:
+        if self._rings is None and self._corners:
+            self._rings = [_ring(corners[::2], corners[1::2]) for corners in self._corners]
+        elif self._rings is None:
             self._rings = _parse_rings(self.wkb) if self.wkb.startswith(_COLLECTION) else []
         return self._rings
 
@@ -153,13 +160,18 @@ def _ordered(possible: Possible) -> list[Area]:
 
 def _union(rings: Sequence[Ring]) -> BaseGeometry:
     """Each ring is read as its hull, since rounding may have dented it."""
-    points = [point for ring in rings for point in zip(ring.xs, ring.ys, strict=True)]
-    owners = [number for number, ring in enumerate(rings) for _ in ring.xs]
+    points = [point for *_, xs, ys in rings for point in zip(xs, ys, strict=True)]
+    owners = [number for number, ring in enumerate(rings) for _ in ring[4]]
     hulls = shapely.convex_hull(shapely.linestrings(points, indices=owners))
     try:
         return polygonal(shapely.union_all(hulls))
     except GEOSException:
         return polygonal(shapely.MultiPoint(points).convex_hull)
+
+
+def _ring(xs: Sequence[float], ys: Sequence[float]) -> Ring:
+    along, across = sorted(xs), sorted(ys)  # quicker than min and max
+    return along[0], across[0], along[-1], across[-1], xs, ys
 
 
 def _parse_rings(wkb: bytes) -> list[Ring]:
@@ -173,7 +185,7 @@ def _parse_rings(wkb: bytes) -> list[Ring]:
         xs, ys = fields[2::2], fields[3::2]
         if fields[0] != _ONE_RING or fields[2:4] != fields[-2:] or not math.hypot(*xs, *ys) <= 6 * _FARTHEST:
             break
-        rings.append(Ring(min(xs), min(ys), max(xs), max(ys), xs, ys))
+        rings.append(_ring(xs, ys))
         at += layout.size
     if not rings or len(rings) != count or at != len(wkb):
         raise BadMessage("bad geometry")

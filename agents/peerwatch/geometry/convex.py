@@ -2,9 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
-
-from peerwatch.geometry.figures import Block
 
 _SHORT = 0.01  # metres; far from the origin, rounding leaves a shorter edge with no direction to rely on
 _MOST_STEPS = 200
@@ -12,19 +9,15 @@ _MOST_STEPS = 200
 Points = Sequence[tuple[float, float]]
 """A convex polygon's corners, anticlockwise."""
 
+Bounds = tuple[float, float, float, float]
+"""A rectangle along the axes, by its left, bottom, right and top."""
+
 Plane = tuple[float, float, float]
 """The half-plane a·x + b·y + c ≥ 0."""
 
 
-class Ring(NamedTuple):
-    """A convex polygon with its bounds. The first corner is repeated at the end."""
-
-    left: float
-    bottom: float
-    right: float
-    top: float
-    xs: Sequence[float]
-    ys: Sequence[float]
+Ring = tuple[float, float, float, float, Sequence[float], Sequence[float]]
+"""A convex polygon: its bounds, and then its corners' x and y, with the first repeated at the end."""
 
 
 def clip(points: Points, planes: Iterable[Plane]) -> Points:
@@ -48,7 +41,7 @@ def clip(points: Points, planes: Iterable[Plane]) -> Points:
     return points
 
 
-def crossing(block: Block, planes: Iterable[Plane]) -> list[Plane] | None:
+def crossing(block: Bounds, planes: Iterable[Plane]) -> list[Plane] | None:
     """Those of the half-planes that cut the block, or None if one of them misses it."""
     left, bottom, right, top = block
     found = []
@@ -74,7 +67,7 @@ def area(points: Points) -> float:
     return twice / 2
 
 
-def without(block: Block, holes: Iterable[Block]) -> list[Block]:
+def without(block: Bounds, holes: Iterable[Bounds]) -> list[Bounds]:
     """Blocks that tile what the holes leave of a block."""
     rest = [block]
     for hole_left, hole_bottom, hole_right, hole_top in holes:
@@ -85,15 +78,15 @@ def without(block: Block, holes: Iterable[Block]) -> list[Block]:
                 rest.append(part)
                 continue
             if left < hole_left:
-                rest.append(Block(left, bottom, hole_left, top))
+                rest.append((left, bottom, hole_left, top))
                 left = hole_left
             if hole_right < right:
-                rest.append(Block(hole_right, bottom, right, top))
+                rest.append((hole_right, bottom, right, top))
                 right = hole_right
             if bottom < hole_bottom:
-                rest.append(Block(left, bottom, right, hole_bottom))
+                rest.append((left, bottom, right, hole_bottom))
             if hole_top < top:
-                rest.append(Block(left, hole_top, right, top))
+                rest.append((left, hole_top, right, top))
     return rest
 
 

@@ -3,6 +3,7 @@
 import math
 import struct
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import chain
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ _SKETCH_STEP = math.tau / 48
 _ACUTE = 0.6  # radians
 _THIN = 0.004
 _THIN_GROWTH = 0.002
+_RECTANGLE = struct.Struct("<BIII10d")
 
 
 class Block(NamedTuple):
@@ -67,15 +69,17 @@ class Slab(NamedTuple):
     block: Block
 
     def local(self, x: float, y: float) -> tuple[float, float]:
-        cos, sin = math.cos(self.heading), math.sin(self.heading)
-        return (x - self.x) * cos + (y - self.y) * sin, (y - self.y) * cos - (x - self.x) * sin
+        own_x, own_y, heading, _ = self
+        cos, sin, x, y = math.cos(heading), math.sin(heading), x - own_x, y - own_y
+        return x * cos + y * sin, y * cos - x * sin
 
     def depth(self, x: float, y: float) -> float:
         return self.block.depth(*self.local(x, y))
 
     def corners(self, growth: float = 0.0) -> list[tuple[float, float]]:
-        cos, sin = math.cos(self.heading), math.sin(self.heading)
-        return [(self.x + a * cos - b * sin, self.y + a * sin + b * cos) for a, b in self.block.corners(growth)]
+        x, y, heading, block = self
+        cos, sin = math.cos(heading), math.sin(heading)
+        return [(x + a * cos - b * sin, y + a * sin + b * cos) for a, b in block.corners(growth)]
 
     def outer(self, growth: float = 0.0) -> Polygon:
         return shapely.polygons(self.corners(self.block.padded(growth)))
@@ -137,16 +141,22 @@ def holds(figure: Figure, x: float, y: float) -> bool:
 
 
 def body(x: float, y: float, heading: float, length: float, width: float) -> Slab:
-    return Slab(x, y, heading, Block(-length / 2, -width / 2, length / 2, width / 2))
+    return Slab(x, y, heading, _centred(length, width))
+
+
+@lru_cache(256)
+def _centred(length: float, width: float) -> Block:
+    return Block(-length / 2, -width / 2, length / 2, width / 2)
 
 
 def farthest(figure: Figure, x: float, y: float) -> float:
     """A distance from (x, y) that no point of the figure exceeds."""
-    if isinstance(figure, Wedge):
-        return math.hypot(figure.x - x, figure.y - y) + figure.radius
+    if isinstance(figure, Block):
+        left, bottom, right, top = x - figure[0], y - figure[1], figure[2] - x, figure[3] - y
+        return math.hypot(left if left > right else right, bottom if bottom > top else top)
     if isinstance(figure, Slab):
         return farthest(figure.block, *figure.local(x, y))
-    return math.hypot(max(x - figure.left, figure.right - x), max(y - figure.bottom, figure.top - y))
+    return math.hypot(figure.x - x, figure.y - y) + figure.radius
 
 
 def bounds(figure: Figure, growth: float) -> tuple[float, float, float, float]:
@@ -160,6 +170,9 @@ def bounds(figure: Figure, growth: float) -> tuple[float, float, float, float]:
 
 def sketch(figure: Figure) -> bytes:
     """The figure as a WKB polygon, with arcs just fine enough to draw."""
+    if isinstance(figure, Block):
+        left, bottom, right, top = figure
+        return _RECTANGLE.pack(1, 3, 1, 5, left, bottom, right, bottom, right, top, left, top, left, bottom)
     if isinstance(figure, Wedge):
         x, y, radius, start, angle = figure
         steps = math.ceil(min(angle, math.tau) / _SKETCH_STEP)

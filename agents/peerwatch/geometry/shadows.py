@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from peerwatch.geometry.convex import Plane, Points
+from peerwatch.geometry.convex import Bounds, Plane, Points
 from peerwatch.geometry.figures import Block, Slab
 
 _GRAZING = 1e-6
@@ -16,6 +16,20 @@ class Shadow(NamedTuple):
     within: list[Plane]
     behind: list[Plane]
     """A point is in the shadow when it is in all of `within` and in any of these."""
+
+    def bounds(self) -> Bounds:
+        """Without end where it spreads that way."""
+        left = bottom = math.inf
+        right = top = -math.inf
+        for x, y in self.chain:
+            left, right = x if x < left else left, x if x > right else right
+            bottom, top = y if y < bottom else bottom, y if y > top else top
+        return (
+            left - _GRAZING if left > 0 else -math.inf,
+            bottom - _GRAZING if bottom > 0 else -math.inf,
+            right + _GRAZING if right < 0 else math.inf,
+            top + _GRAZING if top < 0 else math.inf,
+        )
 
     def outline(self, radius: float) -> Points:
         """Out past `radius`. It need not be convex."""

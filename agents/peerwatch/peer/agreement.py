@@ -21,8 +21,7 @@ class Agreement:
         """The round whose messages are awaited: 0 before `begin`, and past the last when it is done."""
         self._rounds, self._dropped = roster.settings.rounds, dropped
         self._inbox: dict[int, dict[str, Link]] = {}
-        self._speaking = dict.fromkeys(neighbours).keys()  # who has not yet sent its last
-        self._authentic = Authenticator(robot, period, roster, dropped)
+        self._speaking: Sequence[str] = neighbours  # who has not yet sent its last
 
     @property
     def is_done(self) -> bool:
@@ -30,7 +29,7 @@ class Agreement:
 
     def begin(self, exchange: Exchange) -> list[Link]:
         """Returns the first round's messages."""
-        self.exchange = exchange
+        self.exchange, self._authentic = exchange, Authenticator(self.robot, self.period, self.roster, self._dropped)
         return self._next_round()
 
     def accept(self, link: Link) -> bool:
@@ -43,7 +42,7 @@ class Agreement:
         elif (heard := self._inbox.setdefault(round, {})).setdefault(sender, link) is not link:
             self._dropped["repeated"] += 1
         else:
-            return round == now and self._speaking <= heard.keys()
+            return round == now and len(heard) >= len(self._speaking) and not self.missing()
         return False
 
     def missing(self) -> list[str]:
@@ -57,7 +56,7 @@ class Agreement:
             self.exchange.absorb(link, self._authentic.entries(link.testimonies) if link.testimonies else ())
         self.exchange.close_round(self.round)
         speaking = [name for name in self._speaking if not (name in heard and heard[name].last)]
-        self._speaking = dict.fromkeys(speaking if self.round < self.exchange.rounds else ()).keys()
+        self._speaking = speaking if self.round < self.exchange.rounds else ()
         return self._next_round()
 
     def _next_round(self) -> list[Link]:

@@ -11,7 +11,7 @@ from typing import Any
 
 from peerwatch.detection.certificate import Keyring
 from peerwatch.errors import InputError, explained, writing_results
-from peerwatch.messages.models import Alert, Breach, Link, Message, Report, Roster, Truth, Verdicts
+from peerwatch.messages.models import Alert, Breach, Message, Report, Roster, Truth, Verdicts
 from peerwatch.model.vocabulary import natural
 from peerwatch.peer.violations import Violation, seconds
 from peerwatch.results.recorder import Recorder
@@ -21,6 +21,7 @@ from peerwatch.textfiles import write_whole
 
 FORMAT = 1
 _CERTIFICATES = "certificates"
+_WRITTEN = {Truth, Report, Roster, Alert}
 _TRIES, _PAUSE = 5, 0.02  # for a reader to let go of a file
 _RESULTS = (
     *("trace.csv", "verdicts.csv", "report.json", "fleet.json", FILE_NAME, "keys.json"),
@@ -115,21 +116,23 @@ class Results(AbstractContextManager["Results"]):
 
     def __call__(self, message: Message) -> None:
         self._record(message)
-        if type(message) is Link:  # most are, and asking pydantic's classes with isinstance is slow
-            return
-        with writing_results(self._folder):
-            if isinstance(message, Verdicts):
-                start = f"{message.period},{message.robot}"
-                self._rows += [f"{start},{j.target},{j.local},{j.agreed},{j.round}\n" for j in message.judgements]
-            elif isinstance(message, Truth):
-                self._write_period(message)
-            elif isinstance(message, Report):
-                write_report(self._folder, message)
-            elif isinstance(message, Roster) and message.settings.tolerate:
-                self._keyring = message.keyring(self._keyring)
-                write_json(self._folder / "keys.json", self._keyring.model_dump(mode="json"))
-            elif isinstance(message, Alert):
-                write_certificate(self._folder, message)
+        if type(message) is Verdicts:
+            start = f"{message.period},{message.robot}"
+            self._rows += [f"{start},{j.target},{j.local},{j.agreed},{j.round}\n" for j in message.judgements]
+        elif type(message) in _WRITTEN:
+            with writing_results(self._folder):
+                self._write(message)
+
+    def _write(self, message: Message) -> None:
+        if isinstance(message, Truth):
+            self._write_period(message)
+        elif isinstance(message, Report):
+            write_report(self._folder, message)
+        elif isinstance(message, Roster) and message.settings.tolerate:
+            self._keyring = message.keyring(self._keyring)
+            write_json(self._folder / "keys.json", self._keyring.model_dump(mode="json"))
+        elif isinstance(message, Alert):
+            write_certificate(self._folder, message)
 
     def _write_period(self, truth: Truth) -> None:
         start = f"{truth.period},{round(truth.period * self._period, 9)}"

@@ -18,7 +18,8 @@ MAX_CHANNELS = 65_000  # ids have 16 bits; later topics share one channel a kind
 
 _CHUNK, _LARGEST_CHUNK = 1 << 20, 16 << 20
 _FLUSH_AFTER = 0.2  # seconds
-_DATED = Link, View, Motion, Claim, Sensed, Verdicts, Truth
+_DATED = View, Motion, Link, Claim, Sensed, Verdicts, Truth
+_PLAIN = {Link, View, Motion, Claim, Sensed}  # nothing of these goes into a digest
 _LATEST = (1 << 63) - 1  # nanoseconds
 
 
@@ -56,7 +57,8 @@ class Recorder(AbstractContextManager["Recorder"]):
             self._keep_time()
         period = message.period if isinstance(message, _DATED) else self._step
         self._add(self._channel(message), period, payload)
-        self._note(message)
+        if type(message) not in _PLAIN:
+            self._note(message)
         if self._size > _LARGEST_CHUNK:
             self.flush()
 
@@ -116,7 +118,7 @@ class Recorder(AbstractContextManager["Recorder"]):
         self._now = max(self._now, min(then + (self._step - period) * self._tick, _LATEST))
 
     def _note(self, message: Message) -> None:
-        if isinstance(message, Verdicts):
+        if type(message) is Verdicts:
             self._tally.hear(message)
         elif isinstance(message, Truth):
             self._digest["truths"].append(message.period)

@@ -93,16 +93,16 @@ class Host:
 
     def receive(self, message: Message) -> list[Message]:
         period = self.world.period - 1
-        if isinstance(message, Link):
+        if type(message) is Link:
             edge = message.sender, message.receiver, message.round
             if message.period == period and 0 < message.round <= self.settings.rounds and edge not in self._links:
                 if message.receiver in self._judges.get(message.sender, ()) and not self.is_routed:
                     self._links.add(edge)
                     self._sink(message)
-        elif isinstance(message, Motion):
+        elif type(message) is Motion:
             if self.world.take(message):
                 self._sink(message)
-        elif isinstance(message, Verdicts):
+        elif type(message) is Verdicts:
             self._mute.discard(message.robot)
             if message.period == period and message.robot in self._judges:
                 self._verdicts.setdefault(message.robot, message)

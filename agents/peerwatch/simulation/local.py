@@ -87,10 +87,10 @@ class LocalRun:
                 host.receive(message)
                 if (robot := robots.get(message.receiver)) and (answer := robot.receive(message)):
                     post(queue, answer)
-            elif isinstance(message, View | Refusal):
+            elif type(message) is View or type(message) is Refusal:
                 if robot := robots.get(message.robot):
                     post(queue, robot.receive(message))
-            elif isinstance(message, Roster):
+            elif type(message) is Roster:
                 for robot in robots.values():
                     post(queue, robot.receive(message))
             else:

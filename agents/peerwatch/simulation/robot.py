@@ -38,6 +38,8 @@ from peerwatch.simulation.sensing import sight_from
 from peerwatch.simulation.shortcut import Witnessed
 from peerwatch.simulation.walls import Walls, walls_from
 
+_MOST_SUBJECTS = 64
+
 Drivers = Callable[[Conduct, float, str | None], Driver]
 
 
@@ -61,6 +63,7 @@ class Robot:
         self._key = SigningKey.generate()  # the private half never leaves this object
         self._peer: Peer[Scene] | None = None
         self._walls: Walls | None = None
+        self._subjects: dict[int, tuple[Member, Subject]] = {}  # by the member's address, which holding it keeps
         self._early: View | None = None  # a view that overtook its roster
         self._latest: tuple[View, Roster] | None = None
         self._answer: list[Message] = []  # all that it has sent since its latest view
@@ -169,7 +172,7 @@ class Robot:
         name = self.profile.id
         if settings.vocabulary.protocol != self._protocol.name:
             raise InputError(f"the fleet follows {settings.vocabulary.protocol}, but {name} has {self._protocol.name}")
-        self._walls = walls_from(settings.walls)
+        self._walls, self._subjects = walls_from(settings.walls), {}
         self._driver = self._drivers(self._subject(member).conduct, settings.period, self.profile.mode)
         key, self._latest = self._key if settings.tolerate else None, None
         self._peer = Peer(name, self._monitor(settings, member), key, self._dropped)
@@ -193,7 +196,12 @@ class Robot:
         )
 
     def _subject(self, member: Member) -> Subject:
-        return Subject(_conduct(self._protocol, *member.parameters.items()), member.senses.noise, self._walls)
+        if (known := self._subjects.get(id(member))) is None:
+            if len(self._subjects) >= _MOST_SUBJECTS:
+                self._subjects.clear()
+            conduct = _conduct(self._protocol, *member.parameters.items())
+            known = self._subjects[id(member)] = member, Subject(conduct, member.senses.noise, self._walls)
+        return known[1]
 
 
 def _detections(view: View) -> dict[str, State]:

@@ -5,9 +5,9 @@ It serves routed periods, in which a monitor hears its neighbours in round 1, an
 
 from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
+from peerwatch.caching import cached
 from peerwatch.detection.agreed import Agreed
 from peerwatch.detection.evidence import Piece, Verdict
 from peerwatch.detection.ledger import Case
@@ -32,7 +32,7 @@ class Witnessed(NamedTuple):
 class _SharedCase(Case):
     """All of a target's monitors end with the same pieces, which are weighed once."""
 
-    @cached_property
+    @cached
     def _weighed(self) -> tuple[Verdict, int]:
         return super().weigh()
 

@@ -10,7 +10,7 @@ from peerwatch.detection.graph import is_lost
 from peerwatch.detection.ledger import Case
 from peerwatch.detection.testimony import read
 from peerwatch.messages.models import Link, Motion, Verdicts, View
-from peerwatch.simulation.lies import Silent
+from peerwatch.simulation.lies import Liar, Silent
 from peerwatch.simulation.local import LocalRun
 from tests.fleets import Overheard, connected_graph, judgements, messages_of, within
 
@@ -117,15 +117,32 @@ def test_one_relay_serves_each_robot_as_soon_as_all_would_even_beside_silent_one
     settings = {"seed": seed, "periods": 1, "crowd.count": 24, "crowd.spacing": 15.0, "network.rounds": 4}
     scenario = load_scenario("highway", settings)
     silent = {robot.id for robot in Random(seed).sample(scenario.robots, 2 * seed)}
-    messages = messages_of(scenario, liars={name: Silent() for name in silent})
+    messages = messages_of(scenario, liars={r.id: Silent() if r.id in silent else Liar() for r in scenario.robots})
     graph = {view.robot: view.neighbours for view in messages if isinstance(view, View) and view.period == 0}
-    witnesses = {report.robot for report in messages if isinstance(report, Verdicts) and report.judgements}
+    targets = {m.robot: {j.target for j in m.judgements} for m in messages if isinstance(m, Verdicts) and m.judgements}
     links = [message for message in messages if isinstance(message, Link)]
     arrivals = [(link.receiver, read(signed).witness, link.round) for link in links for signed in link.testimonies]
     for robot in graph:
-        for rounds in range(1, 5):
+        for rounds in range(1, 4):
             got = {witness for receiver, witness, round in arrivals if receiver == robot and round <= rounds}
             due = within(graph, robot, rounds, lambda round, sender, receiver: sender not in silent)
-            assert got - {robot} == due & witnesses - {robot}
+            assert got - {robot} == due & targets.keys() - {robot}
     if not silent:
         assert len(arrivals) < 1.2 * len({arrival[:2] for arrival in arrivals})
+
+
+@pytest.mark.parametrize("tolerate", [0, 1])
+def test_the_last_round_brings_whole_testimonies_about_the_receivers_targets_and_no_others(tolerate):
+    settings = {"periods": 1, "crowd.count": 20, "network.range": 40.0, "crowd.spacing": 14.0, "network.rounds": 2}
+    messages = messages_of(load_scenario("highway", settings | {"monitor.tolerate": tolerate}))
+    graph = {view.robot: view.neighbours for view in messages if isinstance(view, View) and view.period == 0}
+    targets = {m.robot: {j.target for j in m.judgements} for m in messages if isinstance(m, Verdicts)}
+    spared = 0
+    for robot in graph:
+        links = [m for m in messages if isinstance(m, Link) and m.receiver == robot]
+        got = [read(signed) for link in links for signed in link.testimonies]
+        assert all(testimony.targets.keys() == targets[testimony.witness] for testimony in got)
+        far = within(graph, robot, 2) - within(graph, robot, 1)
+        assert far & {each.witness for each in got} == {name for name in far if targets[name] & targets[robot]}
+        spared += len(far - {each.witness for each in got})
+    assert spared

@@ -1,16 +1,18 @@
 """Growing and shrinking shapes, each on a known side of the exact result."""
 
+import cmath
 import math
 from typing import cast
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
 # A buffer's arcs are inscribed, and it may smooth the outline by a hundredth of the distance.
 _OUTWARD, _INWARD = 1.07, 0.98
 _STEP = math.tau / 48
+_QUARTER = math.pi / 2
+_TURNS = [step * math.pi / 16 for step in range(9)]
 
 
 def at_least(shape: BaseGeometry, distance: float) -> BaseGeometry:
@@ -31,21 +33,24 @@ def inside_turning(
     if min(long, wide) + growth <= 0:
         return shapely.Polygon()
     corner = math.atan2(wide, long)
-    quarter = np.unique(np.clip([*np.arange(9) * math.pi / 16, corner, corner - swing, corner + swing], 0, math.pi / 2))
+    turns = {min(max(turn, 0.0), _QUARTER) for turn in (*_TURNS, corner, corner - swing, corner + swing)}
+
+    def reach(turn: float) -> float:
+        cos, sin = math.cos(turn) + 1e-12, math.sin(turn) + 1e-12
+        if (ahead := (long + growth) / cos) * sin <= wide:
+            return ahead
+        if (aside := (wide + growth) / sin) * cos <= long:
+            return aside
+        return long * cos + wide * sin + math.sqrt(max(growth**2 - (long * sin - wide * cos) ** 2, 0.0))
+
     # From the middle of a side to a corner, the outline only gets farther from the centre.
-    tried = np.clip(quarter + np.array([[-swing], [swing]]), 0, math.pi / 2)
-    cos, sin = np.cos(tried) + 1e-12, np.sin(tried) + 1e-12
-    ahead, aside = (long + growth) / cos, (wide + growth) / sin
-    rounded = long * cos + wide * sin + np.sqrt(np.maximum(growth**2 - (long * sin - wide * cos) ** 2, 0.0))
-    reach = np.where(ahead * sin <= wide, ahead, np.where(aside * cos <= long, aside, rounded)).min(axis=0)
-    half, reach = np.concatenate((quarter, math.pi - quarter[-2:0:-1])), np.concatenate((reach, reach[-2:0:-1]))
-    return star(x, y, heading + np.concatenate((half, half + math.pi)), np.tile(reach, 2))
-
-
-def star(x: float, y: float, directions: NDArray[np.float64], reach: NDArray[np.float64]) -> BaseGeometry:
-    """The directions go once round, anticlockwise."""
-    corners = np.column_stack((x + reach * np.cos(directions), y + reach * np.sin(directions)))
-    return cast(BaseGeometry, shapely.polygons(corners))
+    quarter = [
+        cmath.rect(min(reach(max(turn - swing, 0.0)), reach(min(turn + swing, _QUARTER))), turn)
+        for turn in sorted(turns)
+    ]
+    half = quarter + [-point.conjugate() for point in quarter[-2:0:-1]]
+    corners = np.array(half + [-point for point in half]) * cmath.rect(1, heading) + complex(x, y)
+    return cast(BaseGeometry, shapely.polygons(corners.view(float).reshape(-1, 2)))
 
 
 def round_sector(x: float, y: float, radius: float, start: float, angle: float) -> BaseGeometry:

@@ -101,7 +101,9 @@ class Scan(Packed):
         turns = self.start, self.mount.heading, self.step * (len(self.ranges) - 1)
         if max(map(abs, turns)) > 1.05 * math.tau:
             raise ValueError("its angles span more than a full turn; are they in degrees? They must be in radians")
-        if (farthest := max([r for r in self.ranges if r and r < math.inf], default=0.0)) > MAX_RANGE:
+        if not (farthest := max(filter(None, self.ranges), default=0.0)) <= MAX_RANGE:  # it may be infinite, or NaN
+            farthest = max([r for r in self.ranges if r and r < math.inf], default=0.0)
+        if farthest > MAX_RANGE:
             raise ValueError(
                 f"a range of {farthest:g} is more than {MAX_RANGE:g} m; is it in millimetres? It must be in metres, "
                 "and null for a beam that says nothing"

@@ -73,7 +73,7 @@ class Flooding(Exchange):
 
 def _fitting(news: News) -> News:
     """As much as a message holds. The largest wait for the next round."""
-    sizes = [sum([size(testimony.signed) for testimony in entry]) for _, entry in news]
-    if sum(sizes) <= (room := ROOM):
+    if sum([size(testimony.signed) for _, entry in news for testimony in entry]) <= (room := ROOM):
         return news
+    sizes = [sum([size(testimony.signed) for testimony in entry]) for _, entry in news]
     return [news[at] for at in sorted(range(len(news)), key=sizes.__getitem__) if (room := room - sizes[at]) >= 0]

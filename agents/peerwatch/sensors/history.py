@@ -1,8 +1,10 @@
 """What a target's poses over the last ticks show by themselves: which rules only its surroundings can excuse."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from peerwatch.detection.certificate import MAX_SIGNED
@@ -19,6 +21,7 @@ History = tuple[Whereabouts, ...]
 """One target's, oldest first. Ticks may be missing."""
 Span = tuple[Whereabouts, Interval, Interval, float]
 """An earlier tick, with the distance and the time from there to now, and the highest limit on the way."""
+_PERIOD = attrgetter("period")
 _NEXT_SPAN = 1.3  # times as long as the last that was tried
 
 
@@ -38,12 +41,14 @@ class Histories:
     def advance(self, period: int, claims: Iterable[Whereabouts]) -> dict[str, History]:
         """Takes the claims about one tick, and returns the histories of those who can be judged at it."""
         first, kept = period - self._reach, self._kept
-        now = {
-            name: (*[each for each in kept.get(name, ()) if first <= each.period < period], place)
-            for name, place in everybody(claims).items()
-        }
+        now = {name: _extended(kept.get(name, ()), first, place) for name, place in everybody(claims).items()}
         self._kept = {name: history for name, history in kept.items() if first <= history[-1].period < period} | now
         return now
+
+
+def _extended(history: History, first: int, place: Whereabouts) -> History:
+    start, end = bisect_left(history, first, key=_PERIOD), bisect_left(history, place.period, key=_PERIOD)
+    return (*history[start:end], place)
 
 
 class Suspicion(NamedTuple):

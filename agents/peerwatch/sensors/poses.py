@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Literal, NamedTuple
 from weakref import WeakValueDictionary
 
@@ -11,6 +11,7 @@ import shapely
 from nacl.signing import SigningKey
 from pydantic import Field
 
+from peerwatch.caching import cached
 from peerwatch.detection.testimony import Signed, is_signed
 from peerwatch.errors import BadMessage
 from peerwatch.messages.duty import Duty
@@ -102,11 +103,11 @@ class Whereabouts:
     statement: PoseStatement | None = None
     """Its own, unless it is known only from others."""
 
-    @cached_property
+    @cached
     def fix(self) -> Fix:
         return self.at(self.site.time(self.period))
 
-    @cached_property
+    @cached
     def duty(self) -> Duty | None:
         return self.statement.duty if self.statement else None
 
@@ -115,7 +116,7 @@ class Whereabouts:
         """Its x, y and map."""
         return self.fix.x, self.fix.y, self.duty.map if self.duty else ""
 
-    @cached_property
+    @cached
     def centre(self) -> shapely.Point:
         return shapely.Point(self.fix.x, self.fix.y)
 

@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
-from typing import NamedTuple
+from functools import lru_cache
+from typing import NamedTuple, cast
 
 import numpy as np
 import shapely
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from shapely.errors import GEOSException
 from shapely.geometry.base import BaseGeometry
 
+from peerwatch.caching import cached
 from peerwatch.detection.sight import Sight
 from peerwatch.geometry.figures import body
-from peerwatch.geometry.offsets import at_most, star
+from peerwatch.geometry.offsets import at_most
 from peerwatch.maps.floor import Floor
 from peerwatch.messages.observation import Detection, Observation, Scan, Sweep
 from peerwatch.model.state import Margins
@@ -23,11 +23,14 @@ from peerwatch.scenario.site_schema import Bounds
 PAD = 0.005  # metres kept clear round every centre, so that what is left for it is never too small to count
 _SECTORS = 720
 _WIDTH = math.tau / _SECTORS
-_BORDERS = np.arange(_SECTORS) * _WIDTH
+_EACH = np.arange(_SECTORS)
+_BEFORE, _AFTER, _BORDERS = np.roll(_EACH, 1), np.roll(_EACH, -1), _EACH * _WIDTH
+_SIDES = np.array([[0.5], [-0.5]])
 _ASIDE = np.array([*range(13), 14, 16, 18, 21, 24, 28, 34, 42, 52, 66, 90])
 _OFFSETS = np.concatenate((-_ASIDE[:0:-1], _ASIDE))  # the sectors whose beams are tried for each
 _NEARBY = (np.arange(_SECTORS)[:, None] + _OFFSETS) % _SECTORS
-_ANGLES = (_OFFSETS * _WIDTH).astype(np.float32)
+_ANGLES = np.tile(_OFFSETS * _WIDTH, (_SECTORS, 1)).astype(np.float32)  # whole arrays are quicker than broadcast ones
+_ZEROS = np.zeros_like(_ANGLES)
 _SLIVER = 1e-4  # metres
 _MOST_TESTED = 180  # beams, against walls
 
@@ -46,13 +49,17 @@ class Clearing:
         self.is_second = False
         """It is worth the work only where a nearer scan has cleared much."""
 
-    @cached_property
+    @cached
     def shape(self) -> BaseGeometry:
         try:
             shapely.prepare(shape := self._make())
         except GEOSException:
             return shapely.Polygon()
         return shape
+
+    def within(self, bounds: tuple[float, float, float, float]) -> BaseGeometry:
+        """A shape that is the same inside these bounds."""
+        return self.shape
 
 
 class Beams(NamedTuple):
@@ -95,45 +102,86 @@ def beams_of(observation: Observation, scan: Scan, bounds: Bounds, is_fixed: boo
     return Beams(x, y, shift, turn, seam, directions % math.tau, lengths[telling])
 
 
+class Star(Clearing):
+    """A scan's. It has a corner in each of some 1,400 directions, of which few matter for any one region."""
+
+    def __init__(self, beams: Beams, time: float, bounds: Bounds) -> None:
+        super().__init__(time, beams.shift, lambda: cast(BaseGeometry, shapely.polygons(self._corners)))
+        self._beams, self._radius = beams, bounds.radius - PAD
+
+    @cached
+    def _corners(self) -> Array:
+        beams = self._beams
+        turning = _turning(beams.turn)
+        return cast(Array, turning.units / turning.kept(_reaches(beams, self._radius))[:, None] + (beams.x, beams.y))
+
+    def within(self, bounds: tuple[float, float, float, float]) -> BaseGeometry:
+        (left, bottom, right, top), x, y = bounds, self._beams.x, self._beams.y
+        if left - 1 < x < right + 1 and bottom - 1 < y < top + 1:
+            return self.shape
+        middle = math.atan2((bottom + top) / 2 - y, (left + right) / 2 - x)
+        aside = [
+            math.remainder(math.atan2(b - y, a - x) - middle, math.tau) for a in (left, right) for b in (bottom, top)
+        ]
+        directions, corners = _turning(self._beams.turn).directions, self._corners
+        first, last = directions.searchsorted(((middle + min(aside)) % math.tau, (middle + max(aside)) % math.tau))
+        part = corners.take(range(first - 2, last + 2 + len(corners) * (last < first)), axis=0, mode="wrap")
+        return cast(BaseGeometry, shapely.polygons(np.concatenate((part, ((x, y),)))))
+
+
 def swept(beams: Beams, time: float, bounds: Bounds) -> Clearing | None:
-    is_telling = bounds.radius > PAD and len(beams.lengths)
-    return Clearing(time, beams.shift, partial(_star, beams, bounds)) if is_telling else None
+    return Star(beams, time, bounds) if bounds.radius > PAD and len(beams.lengths) else None
 
 
-def _star(beams: Beams, bounds: Bounds) -> BaseGeometry:
+def _reaches(beams: Beams, radius: float) -> Array:
     """No centre is within `radius` of a free beam. That ground is a star about the scanner, taken sector by sector."""
-    radius = bounds.radius - PAD
     order = np.argsort(beams.lengths, kind="stable")  # so that each sector keeps its longest
-    sectors = np.minimum((beams.directions[order] / _WIDTH).astype(int), _SECTORS - 1)
+    directions = beams.directions[order]
+    sectors = np.minimum((directions / _WIDTH).astype(int), _SECTORS - 1)
     lengths, within = np.zeros(_SECTORS), np.zeros(_SECTORS)
-    lengths[sectors], within[sectors] = beams.lengths[order], beams.directions[order] - (sectors + 0.5) * _WIDTH
+    lengths[sectors], within[sectors] = beams.lengths[order], directions - (sectors + 0.5) * _WIDTH
     # One beam's ground is convex and holds the scanner, so it holds the triangle to its ends on a sector's borders.
-    free, off = lengths.astype(np.float32)[_NEARBY], within.astype(np.float32)[_NEARBY] + _ANGLES
-    off = abs(off) + _WIDTH / 2
-    best = np.minimum(free + np.sqrt(np.maximum(radius**2 - (free * off) ** 2, 0)), radius / off).argmax(axis=1)
-    chosen = _NEARBY[np.arange(_SECTORS), best]
-    first, last = (
-        _reach(lengths[chosen], within[chosen] + (_OFFSETS[best] + side) * _WIDTH, radius) for side in (0.5, -0.5)
-    )
-    reach = np.minimum(first, np.roll(last, 1))
+    free, off = lengths.astype(np.float32).take(_NEARBY), within.astype(np.float32).take(_NEARBY)
+    off += _ANGLES
+    off = np.abs(off, out=off) + np.float32(_WIDTH / 2)
+    past = np.float32(radius**2) - np.square(free * off)
+    past = np.sqrt(np.maximum(past, _ZEROS, out=past), out=past) + free
+    best = np.minimum(past, np.float32(radius) / off, out=past).argmax(axis=1)
+    chosen = _NEARBY[_EACH, best]
+    first, last = _reach(lengths[chosen], within[chosen] + (_OFFSETS[best] + _SIDES) * _WIDTH, radius)
+    reach: Array = np.minimum(first, last[_BEFORE])
     if beams.seam is not None:
         reach[round(beams.seam / _WIDTH) % _SECTORS] = PAD
-    return star(beams.x, beams.y, *_turned(reach, beams.turn))
+    return reach
 
 
-def _turned(reach: Array, angle: float) -> tuple[Array, Array]:
+class _Turning:
     """What a star keeps however it is turned, within an angle. A wrong heading turns all beams alike."""
-    nearness = 1.0001 / reach  # along a straight side this is linear in the direction, to a hundred-thousandth
-    whole, part = divmod(min(2 * angle / _WIDTH, _SECTORS - 1), 1)
-    runs = sliding_window_view(np.pad(nearness, (0, int(whole)), "wrap"), int(whole) + 1).max(axis=1)
-    ahead = np.maximum(runs, np.roll(nearness + part * (np.roll(nearness, -1) - nearness), -int(whole)))
-    behind = np.roll(np.maximum(runs, nearness + part * (np.roll(nearness, 1) - nearness)), int(whole))
-    directions = np.concatenate((_BORDERS + angle, _BORDERS - angle)) % math.tau
-    order = np.argsort(directions)
-    directions, nearness = directions[order], np.concatenate((ahead, behind))[order]
-    is_twin = np.diff(directions, append=directions[0] + math.tau) < 1e-7
-    nearness = np.where(np.roll(is_twin, 1), np.maximum(nearness, np.roll(nearness, 1)), nearness)
-    return directions[~is_twin], 1 / nearness[~is_twin]
+
+    def __init__(self, angle: float) -> None:
+        whole, self._part = divmod(min(2 * angle / _WIDTH, _SECTORS - 1), 1)
+        self._whole, self._later = int(whole), (_EACH + int(whole)) % _SECTORS
+        directions = np.concatenate((_BORDERS + angle, _BORDERS - angle)) % math.tau
+        sources = np.concatenate((_EACH, _SECTORS + (_EACH - int(whole)) % _SECTORS))
+        directions, sources = directions[order := np.argsort(directions)], sources[order]
+        is_twin = np.diff(directions, append=directions[0] + math.tau) < 1e-7
+        self._sources = sources[~is_twin], np.where(np.roll(is_twin, 1), np.roll(sources, 1), sources)[~is_twin]
+        self.directions = directions[~is_twin]
+        self.units = np.column_stack((np.cos(self.directions), np.sin(self.directions)))
+
+    def kept(self, reach: Array) -> Array:
+        """One over the reach, in each of the `directions`."""
+        nearness = 1.0001 / reach  # along a straight side this is linear in the direction, to a hundred-thousandth
+        runs, covered = nearness, 1
+        while covered <= self._whole:  # the greatest of each and the next `whole`
+            step = min(covered, self._whole + 1 - covered)
+            runs, covered = np.maximum(runs, np.concatenate((runs[step:], runs[:step]))), covered + step
+        ahead = np.maximum(runs, (nearness + self._part * (nearness[_AFTER] - nearness))[self._later])
+        both = np.concatenate((ahead, np.maximum(runs, nearness + self._part * (nearness[_BEFORE] - nearness))))
+        return cast(Array, np.maximum(both[self._sources[0]], both[self._sources[1]]))
+
+
+_turning = lru_cache(64)(_Turning)
 
 
 def _reach(free: Array, off: Array, radius: float) -> Array:
@@ -146,18 +194,19 @@ def _reach(free: Array, off: Array, radius: float) -> Array:
 def through_walls(beams: Beams, floor: Floor) -> tuple[int, int]:
     """How many beams cross a wall's edge whatever the errors, and how many were tested."""
     stride = len(beams.lengths) // _MOST_TESTED + 1
-    lengths, directions = beams.lengths[::stride, None], beams.directions[::stride, None]
-    far = float(lengths.max(initial=0.0))
+    lengths, directions = beams.lengths[::stride], beams.directions[::stride]
+    far, tested = float(lengths.max(initial=0.0)), len(lengths)
     edges = floor.edges((beams.x - far, beams.y - far, beams.x + far, beams.y + far))
-    ax, ay, bx, by = (edges - (beams.x, beams.y, beams.x, beams.y)).T
-    cos, sin, shift, turn = np.cos(directions), np.sin(directions), beams.shift + floor.error + PAD, beams.turn
-    first, second = cos * ay - sin * ax, cos * by - sin * bx  # how far the edge's ends lie beside the beam
+    ends, shift, turn = edges - (beams.x, beams.y, beams.x, beams.y), beams.shift + floor.error + PAD, beams.turn
+    (ax, ay, bx, by), cos, sin = ends.T[:, :, None], np.cos(directions), np.sin(directions)
     size = np.maximum(np.hypot(bx - ax, by - ay), 1e-9)
     gap = (ax * by - ay * bx) / size
-    beyond = np.sign(gap) * lengths * (second - first) / size - abs(gap)
-    crosses = (first * second < 0) & (abs(gap) > shift) & (beyond > shift + turn * lengths)
+    first, second = cos * ay - sin * ax, cos * by - sin * bx  # how far the edge's ends lie beside the beam
+    beyond = (second - first) * lengths * (np.sign(gap) / size) - abs(gap)
+    if not (crosses := (first * second < 0) & (beyond > shift + turn * lengths)).any():
+        return 0, tested
     crosses &= (abs(first) > shift + turn * np.hypot(ax, ay)) & (abs(second) > shift + turn * np.hypot(bx, by))
-    return int(crosses.any(axis=1).sum()), len(lengths)
+    return int((crosses & (abs(gap) > shift)).any(axis=0).sum()), tested
 
 
 def in_view(observation: Observation, floor: Floor, bounds: Bounds) -> Clearing | None:

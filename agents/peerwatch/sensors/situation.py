@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import combinations
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from peerwatch.caching import cached
 from peerwatch.geometry.interval import Interval, span
 from peerwatch.maps.lanes import EDGE
 from peerwatch.maps.road import ASKEW, Place, Road
@@ -30,7 +30,7 @@ class Situation:
     limit: float
     """The highest speed limit that it may have met within half a period."""
 
-    @cached_property
+    @cached
     def example(self) -> Vehicle | None:
         """With plain numbers."""
         return self.vehicles[0]._replace(speed=span(self.vehicles[0].speed).low) if self.vehicles else None

@@ -54,11 +54,14 @@ class Witness(Surroundings):
     def piece(self, name: str, looked: int) -> Piece | None:
         """Under a rulebook. It tries to clear the regions `looked` only. None if the target is not in view."""
         target = self._targets[name]
-        others = [(math.hypot(blip.x - target.fix.x, blip.y - target.fix.y), blip) for blip in self._others(name)]
+        _, x, y, error, *_ = target.fix
+        placed = [(math.hypot(blip[0] - x, blip[1] - y), blip) for blip in self._blips]
+        apart = [each for each in placed if each[0] > each[1][2] + error + PAD]
+        others = [each for each in apart if each[1][3] != name]
         zones, seen = zones_of(target), 0
         possible = [WHOLE] * len(zones)
         for region, zone in enumerate(zones):
-            if zone.is_own_place and any(blip.id == name and not _may_be(blip, target) for blip in self._blips):
+            if zone.is_own_place and len(others) < len(apart):
                 possible[region] = EMPTY
             elif any(zone.holds(*blip[:3]) for distance, blip in others if distance < zone.reach):
                 seen |= 1 << region
@@ -113,7 +116,8 @@ class Witness(Surroundings):
     def _unswept(self, room: Room, clearing: Clearing) -> BaseGeometry:
         """What is left at the moment of the scan, and only then grown to the tick."""
         drift, blur = self._drift(clearing.time) + self._site.speed * clearing.slip, clearing.shift
-        left = shapely.difference(room.before(drift + blur + PAD, blur), clearing.shape)
+        if not (left := room.before(drift + blur + PAD, blur)).is_empty:
+            left = shapely.difference(left, clearing.within(left.bounds))
         listed = [
             each
             for each in clearing.listed

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from peerwatch.caching import cached
 from peerwatch.geometry.areas import polygonal
 from peerwatch.geometry.figures import Wedge, as_wkb, sketch
 from peerwatch.geometry.interval import outcomes, span
@@ -30,7 +31,7 @@ class Room:
         self.target, self.outline = target, outline
         self._before: dict[tuple[int, int], BaseGeometry] = {}
 
-    @cached_property
+    @cached
     def shape(self) -> BaseGeometry:
         floor, fix, shape = self.target.site.floor, self.target.fix, self.outline
         if len(floor.walls):
@@ -65,7 +66,7 @@ class Room:
 class OwnPlace(Room):
     """Where the target itself says that it is. Walls alone never disprove that."""
 
-    @cached_property
+    @cached
     def shape(self) -> BaseGeometry:
         return self.outline
 
@@ -86,7 +87,7 @@ class Zone:
         self.reach = min(map(_reach, shapes), default=0.0)
         """Nothing that is farther from the target is surely in it."""
 
-    @cached_property
+    @cached
     def room(self) -> Room | None:
         """None if it cannot be bounded."""
         outlines = [self._largest(shape) for shape in self._shapes] if self._fix.error < _VAGUE else []

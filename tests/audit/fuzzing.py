@@ -65,15 +65,17 @@ def originals():
         for edge, points in {"a": [(0, 0), (100, 0)], "b": [(100, 0), (150, 0), (300, 20)]}.items()
     }
     sign = '<variableSpeedSign id="v" lanes="a_0 a_1"><step time="0" speed="20"/><step time="0.5"/></variableSpeedSign>'
-    stop = '<busStop id="s" lane="b_0" startPos="10" endPos="-5"/>'
+    stop = '<busStop id="s" lane="b_0" startPos="10" endPos="-5"/><parkingArea id="p" lane="a_0" endPos="30"/>'
+    flow = '<flow id="f" type="t" begin="9">\n<stop edge="a" endPos="50"/>\n</flow>'
+    parked = drive("14", 20, -1, 0.0, 1) + drive("15", 20, 0, 0.0, 1)
     pieces = (0, 100), (100, 300)
     return {
         "plain": as_csv(rows),
         "sumo-csv": sumo_csv(rows),
         "parquet": sumo_csv(rows),
-        "sumo-xml": fcd(rows),
+        "sumo-xml": fcd(rows + parked),
         "net": network(edges, [("a", "b", lane) for lane in range(3)]),
-        "routes": '<routes>\n<vType id="t" length="5.0" width="2"/>\n<flow id="f" type="t" begin="9"/>\n</routes>',
+        "routes": f'<routes>\n<vType id="t" length="5.0" width="2"/>\n{flow}\n</routes>',
         "additional": f"<additional>\n{sign}\n{stop}\n</additional>",
         "lanelet2": lanelet2(3, pieces),
         "lanelet2-degrees": lanelet2(3, pieces, origin=lambda x, y: (y / 110_681, x / 111_427)),

@@ -1,9 +1,11 @@
 """What equipped vehicles prove from their own views, alone and after consensus."""
 
 import math
+from operator import or_
 
 import pytest
 
+from peerwatch.detection.consensus import Consensus
 from peerwatch.maps.road import Straight
 from tests.audit.recordings import as_csv, audit, broken, crowd, drive, moved, posts, ramp, save
 
@@ -90,3 +92,17 @@ def test_turning_or_shifting_a_recording_changes_no_result(tmp_path, angle, dx, 
     _, expected = audit(save(tmp_path, as_csv(rows)), [1], QUICK, speed_limit=22.0)
     path = save(tmp_path, as_csv(moved(rows, angle, dx, dy)))
     assert audit(path, [1], QUICK, speed_limit=22.0, straight=Straight(dx, dy, angle))[1] == expected != []
+
+
+def test_each_vehicle_holds_what_the_rounds_of_consensus_bring(tmp_path):
+    ledgers = audit(save(tmp_path, as_csv(crowd(3, seconds=1))), [1], radio=50)[0].shares[0].ledgers
+    parts = {name: Consensus({name: True}, near, or_) for name, near in ledgers.links.items()}
+    for _ in range(3):
+        sent = [(one, other, part.news(other)) for one, part in parts.items() for other in ledgers.links[one]]
+        for sender, receiver, news in sent:
+            parts[sender].told(receiver, news)
+            parts[receiver].absorb(sender, news)
+        for part in parts.values():
+            part.close_round()
+    assert ledgers.heard == {name: [set(held) for held in part.history] for name, part in parts.items()}
+    assert any(held[2] < held[3] for held in ledgers.heard.values())

@@ -78,3 +78,14 @@ def test_a_row_of_units_or_one_empty_time_refuses_no_file(tmp_path):
     header, *lines = as_csv([(*row[:5], 3.6 * row[5]) for row in rows]).splitlines()
     text = "\n".join([header, "s,,m,m,rad,km/h", *lines, ",a,1,1.75,0,72", ""])
     assert samples(save(tmp_path, text)) == [pytest.approx(each) for each in samples(save(tmp_path, as_csv(rows)))]
+
+
+def test_highd_needs_neither_a_limit_nor_sideways_speeds(tmp_path):
+    save(tmp_path, HIGHD_META.replace("25.00", ""), "07_recordingMeta.csv")
+    text = "".join(f"{line.rpartition(',')[0]}\n" for line in highd(PAIRS).splitlines())
+    assert convicted(save(tmp_path, text, "07_tracks.csv")) == {"tailgating:1"}
+
+
+def test_a_row_of_totals_is_no_vehicle(tmp_path):
+    text = interaction(PAIRS)
+    assert samples(save(tmp_path, text + "Total,9,9000,,5,2,20,0,0,4.5,1.8\n")) == samples(save(tmp_path, text))

@@ -122,3 +122,15 @@ def test_the_lane_after_a_corner_as_tight_as_it_is_wide_lies_where_it_is_drawn(t
     [[place]] = road.locate(road.local(np.array([(151.75, 8.0)])))
     assert abs(place.left) < 0.01
     assert not replay.notices
+
+
+def test_parquet_may_hold_its_text_as_bytes(tmp_path):
+    arrow, files = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    table = files.read_table(arrow.BufferReader(as_parquet()))
+    given = on_sumo(tmp_path, "")
+    files.write_table(table.set_column(1, "vehicle_id", table["vehicle_id"].cast("binary")), given["path"])
+    assert {sample[1] for sample in samples(**given)} == {"a", "b"}
+
+
+def test_a_stated_lane_that_the_map_does_not_name_is_found_by_its_place(tmp_path):
+    assert convicted(**on_sumo(tmp_path, FAST.replace("type=", 'lane="old_0" type='))) == {"speed-limit:a"}

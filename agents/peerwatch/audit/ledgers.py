@@ -3,11 +3,9 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from operator import or_
 
 from peerwatch.audit.sight_model import SightModel
 from peerwatch.detection.agreed import Agreed
-from peerwatch.detection.consensus import Consensus
 from peerwatch.detection.evidence import Evidence, Piece
 from peerwatch.detection.graph import Graph, graph
 from peerwatch.detection.ledger import Case
@@ -56,20 +54,14 @@ class Ledgers:
     def heard(self) -> Mapping[str, Sequence[frozenset[str]]]:
         """Whose evidence each vehicle holds: alone, and after each round.
 
-        What travels is the witnesses' names, each standing for that witness's evidence. So only the evidence that a
-        verdict hangs on is ever worked out.
+        With no loss, that is everybody's within so many hops (Theorem 2). Each name stands for that witness's
+        evidence, so only the evidence that a verdict hangs on is ever worked out.
         """
-        links = self.links
-        parts = {name: Consensus({"ledger": frozenset((name,))}, links[name], or_) for name in links}
-        for round in range(1, self._rounds + 1):
-            for sender, part in parts.items():
-                for receiver in links[sender]:
-                    if news := part.news(receiver):
-                        part.told(receiver, news)
-                        parts[receiver].absorb(sender, news)
-            for part in parts.values():
-                part.close_round(last=round == self._rounds)
-        return {name: [held["ledger"] for held in part.history] for name, part in parts.items()}
+        history = [{name: frozenset((name,)) for name in self.links}]
+        for _ in range(self._rounds):
+            held = history[-1]
+            history.append({name: held[name].union(*map(held.__getitem__, near)) for name, near in self.links.items()})
+        return {name: [held[name] for held in history] for name in self.links}
 
     def judges(self, question: Question) -> list[str]:
         return self.watchers(question.target) or self.watchers(question.target, question.clause.regions)
@@ -103,7 +95,10 @@ class Pooled(Handed):
     ledgers: Ledgers = field(kw_only=True)
 
     def arrival(self, witness: str) -> int | None:
-        return next((round for round, heard in enumerate(self.ledgers.heard[self.judge]) if witness in heard), None)
+        for round, heard in enumerate(self.ledgers.heard[self.judge]):
+            if witness in heard:
+                return round
+        return None
 
     def proof(self, question: Question) -> list[str] | None:
         return self.ledgers.proof(self.judge, question)

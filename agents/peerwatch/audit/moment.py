@@ -1,7 +1,7 @@
 """The road at one tick, as it was recorded."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from peerwatch.geometry.figures import Slab, body
 from peerwatch.geometry.interval import Interval, outcomes, span
 from peerwatch.maps.lanes import EDGE, Lane
 from peerwatch.maps.road import ASKEW, Place, Road, lane_change
-from peerwatch.model.regions import Headway, Outline, Rectangle, Sector, Strip
+from peerwatch.model.regions import Headway, Outline, Rectangle, Sector, Strip, ZoneShape
 from peerwatch.model.rule_set import Clause, RuleSet
 from peerwatch.model.rules import Vehicle
 from peerwatch.model.state import turn_between
@@ -25,6 +25,7 @@ from peerwatch.readers.traffic import Traffic
 
 _LONGEST_CROSSING = 4.0  # seconds on a line, after which it is not told when a lane was entered
 _NARROW = 0.05  # m/s; between speeds this close, a rule is taken not to change its mind twice
+_TURNING = (Outline, Sector, Rectangle)
 
 
 class Trail(NamedTuple):
@@ -113,15 +114,15 @@ class Moment:
 
     def _region(self, name: str, region: int) -> Stretch | Ground:
         target, me = self.targets[name], self.places[name]
-        shapes = [shape for vehicle in target.cast for shape in outcomes(self.rules.shape, region, vehicle)]
+        shapes = [shape for vehicle in target.cast for shape in _outcomes(self.rules.shape, region, vehicle)]
         first: Any = shapes[0]
-        if all(isinstance(each, Outline | Sector | Rectangle) for each in shapes):
+        if isinstance(first, _TURNING) and all(isinstance(each, _TURNING) for each in shapes):
             exact: list[Any] = [self.rules.shape(region, each) for each in target.cast if type(each.speed) is float]
             return Ground(exact, me, self.places, self.bodies, self.floor, self._unrecorded)
         alike: list[Any] = [each for each in shapes if type(each) is type(first)]
         if (place := target.place) and len(alike) == len(shapes):
             if isinstance(first, Headway):
-                return self._headway(me, place, [span(each.gap) for each in alike])
+                return self._headway(me, place, *_hull([each.gap for each in alike]))
             if isinstance(first, Strip) and all(each.lane == first.lane for each in alike):
                 return self._strip(me, target, place, alike)
         return Stretch(None, 0.0, 0.0, self._unrecorded)  # and a recording is no claim, so `Itself` is never false
@@ -129,11 +130,11 @@ class Moment:
     def _strip(self, me: Placed, target: Target, place: Place, strips: Sequence[Strip]) -> Stretch:
         lane, slack = place.section.beside.get(strips[0].lane), BEND * me.error + EDGE
         s = lane.project(*self.bodies[me.id][:2]) if lane and strips[0].lane else place.s
-        behind, ahead = ([span(strip[side]) for strip in strips] for side in (1, 2))
-        start, end = s - max(each.high for each in behind) - slack, s + max(each.high for each in ahead) + slack
+        behind, ahead = _hull([strip.behind for strip in strips]), _hull([strip.ahead for strip in strips])
+        start, end = s - behind[1] - slack, s + ahead[1] + slack
         found = Stretch(lane, start + EDGE, end - EDGE, self._unrecorded)
         if lane:
-            back, forth = min(each.low for each in behind) - slack, min(each.low for each in ahead) - slack
+            back, forth = behind[0] - slack, ahead[0] - slack
             for other in self._occupancy.near(lane, start, end):
                 if other.id != me.id and start - BEND * other.error <= other.s <= end + BEND * other.error:
                     found.touching.append(other.id)
@@ -144,10 +145,10 @@ class Moment:
             found.touching += self._occupancy.in_the_way(lane, start, end)
         return found
 
-    def _headway(self, me: Placed, place: Place, gaps: Sequence[Interval]) -> Stretch:
+    def _headway(self, me: Placed, place: Place, least: float, most: float) -> Stretch:
         """Bodies that overlap are a fault of the recording."""
         lane, block = place.section.lane, self.bodies[me.id].block
-        front, least, most = place.s + block.right, min(gap.low for gap in gaps), max(gap.high for gap in gaps)
+        front = place.s + block.right
         found = Stretch(lane, front, front + most + BEND * me.error, self._unrecorded)
         for other in self._occupancy.near(lane, place.s, front + most + BEND * me.error + self._occupancy.longest / 2):
             gap, error = other.s - other.length / 2 - front, me.error + other.error + EDGE
@@ -263,6 +264,10 @@ class Moment:
         return frozenset(found)
 
 
+def _outcomes(shape: Callable[[int, Vehicle], ZoneShape], region: int, vehicle: Vehicle) -> list[ZoneShape]:
+    return [shape(region, vehicle)] if type(vehicle.speed) is float else outcomes(shape, region, vehicle)
+
+
 def _facts(road: Road, places: Sequence[Place], me: Placed) -> set[tuple[int, float, float, bool]]:
     return {
         (
@@ -276,6 +281,13 @@ def _facts(road: Road, places: Sequence[Place], me: Placed) -> set[tuple[int, fl
         )
         for place in places
     }
+
+
+def _hull(numbers: Sequence[Any]) -> tuple[float, float]:
+    """The least and the greatest of numbers and ranges."""
+    if Interval in map(type, numbers):
+        return min(span(each).low for each in numbers), max(span(each).high for each in numbers)
+    return min(numbers), max(numbers)
 
 
 def _kept(places: Sequence[Place], trail: Trail | None, error: float) -> Place | None:

@@ -74,11 +74,16 @@ class Lane:
             self.spans[owner] = self.spans.get(owner, (start,))[0], end
         self.length = self.s[-1]
         self._line = shapely.LineString(centre)
+        self._straight: list[float] = np.r_[centre[0], centre[1] - centre[0]].tolist() if len(centre) == 2 else []
         across = self.left - self.right
         margin = across * (2 * EDGE / np.maximum(np.hypot(*across.T), EDGE))[:, None]
         self._lefts, self._rights = (self.left + margin).tolist(), (self.right - margin).tolist()
 
     def project(self, x: float, y: float) -> float:
+        if self._straight:
+            start_x, start_y, dx, dy = self._straight
+            share = ((x - start_x) * dx + (y - start_y) * dy) / (dx * dx + dy * dy)
+            return min(max(share, 0.0), 1.0) * self.length
         drawn = float(shapely.line_locate_point(self._line, shapely.points(x, y)))
         return drawn if self._is_to_scale else float(np.interp(drawn, self._drawn, self.s))
 

@@ -20,6 +20,7 @@ from peerwatch.model.vocabulary import Vocabulary
 
 MAX_WITHIN = 60.0  # seconds; that much of the recording is held in memory
 _LARGEST = 1e6
+_ON_LANES = (Strip, Headway)
 _TICK = 1e-5  # seconds; times that differ by less were typed the same
 
 
@@ -156,6 +157,8 @@ def _flaw(shape: object) -> str | None:
             if (polygon := shape.place(State(0.0, 0.0, 0.0, 0.0))).is_valid and 0 < polygon.length < _LARGEST:
                 return None
         return "be an Outline of three or more (ahead, left) pairs of plain numbers, whose sides do not cross"
+    if isinstance(shape, _ON_LANES) and all(type(side) in (int, float) and abs(side) < _LARGEST for side in shape):
+        return None  # an audit asks at every sample
     if not isinstance(shape, Shape | Headway | Itself) or not all(
         isinstance(side, int | float | Interval) for side in shape
     ):

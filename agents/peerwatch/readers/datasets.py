@@ -17,7 +17,7 @@ from peerwatch.readers.table import Table
 
 _HEADINGS = {
     "NGSIM": {"vehicleid", "globaltime", "localx", "localy", "vlength", "vwidth"},
-    "highD": {"frame", "id", "x", "y", "width", "height", "xvelocity", "yvelocity"},
+    "highD": {"frame", "id", "x", "y", "width", "height", "xvelocity"},
     "INTERACTION": {"trackid", "frameid", "timestampms", "agenttype", "x", "y"},
 }
 # Their makers smoothed the tracks, so the scatter does not show these.
@@ -63,14 +63,15 @@ def _highd(table: Table) -> Contents:
     meta = Table(path, lambda header: "framerate" in map(bare, header))
     about = dict(zip(map(bare, meta.header), next(meta.rows([0]), ()), strict=False))
     try:
-        rate, limit = (float(about[key].replace(",", ".")) for key in ("framerate", "speedlimit"))
+        rate, limit = (float((about[key] or "-1").replace(",", ".")) for key in ("framerate", "speedlimit"))
         upper, lower = (
             [-float(y) for y in about[f"{side}lanemarkings"].split(";") if y] for side in ("upper", "lower")
         )
         if not 0 < rate <= 1000:
             raise ValueError(f"the frame rate is {rate:g}")
     except (KeyError, ValueError) as error:
-        raise InputError(f"{path}: needs a frameRate, a speedLimit and both lanes' markings: {error}") from None
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:200]
+        raise InputError(f"{path}: needs a frameRate, a speedLimit and both lanes' markings: {cause}") from None
     contents = Columns({"time": "frame", "length": "width", "width": "height"}, {}, rate).contents(table)
     boxes, reach = contents.samples, [math.inf, -math.inf]
 

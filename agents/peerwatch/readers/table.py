@@ -13,6 +13,7 @@ from peerwatch.readers.streams import lines
 HEADER_WITHIN = 100  # lines
 _SEPARATORS = ",;\t| "
 _NOTHING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-"})
+_SUMMARIES = frozenset({"total", "totals", "grand total", "sum", "average"})
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:([., '’\u00a0\u202f])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _DECIMALS = re.compile(r"[.,](\d*)$")
 
@@ -65,7 +66,7 @@ class Table:
                     or (cells[0].startswith("#") and not any(cells[needed - 1 :]))
                 ):
                     continue
-                if cells == self.units:
+                if cells == self.units or cells[0].casefold() in _SUMMARIES:
                     continue
                 if len(cells) < width and not self.is_terminated:
                     raise self.fault(f"is cut short: its last row has {len(cells)} of {width} cells")

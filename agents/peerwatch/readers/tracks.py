@@ -277,7 +277,8 @@ class Tracks:
         """A speed in km/h that is read as m/s would convict everybody."""
         if not self._places or self.unbelieved > 0.9 * self.count:
             cause = f"its vehicles move as none can: faster than {MAX_SPEED:g} m/s, or by leaps"
-            raise InputError(f"{self._source}: {cause}{self._advice('position')}")
+            advice = self._advice("position") or "; its times or positions may not be in the format's units"
+            raise InputError(f"{self._source}: {cause}{advice}")
         for column in ("speed", "heading"):
             if self._doubts[column] > self._doubts["moving"] / 2:
                 cause = f"most of its {column}s do not fit how the positions change with time"

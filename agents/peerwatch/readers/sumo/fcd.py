@@ -92,10 +92,14 @@ def from_parquet(path: Path) -> Iterator[Row]:
             batches = (
                 zip(*(column.to_pylist() for column in batch.columns), strict=True) for batch in file.iter_batches(4096)
             )
-            rows = ((0, ["" if cell is None else str(cell) for cell in row]) for batch in batches for row in batch)
+            rows = ((0, [_text(cell) for cell in row]) for batch in batches for row in batch)
             yield from _from_cells(_names(names), rows)
     except (pyarrow.ArrowException, OSError, UnicodeError) as error:
         raise InputError(f"{path}: is a damaged Parquet file: {printable(str(error)[:200])}") from None
+
+
+def _text(cell: object) -> str:
+    return "" if cell is None else cell.decode() if isinstance(cell, bytes) else str(cell)
 
 
 def _from_cells(header: Sequence[str], rows: Iterable[tuple[int, Sequence[str]]]) -> Iterator[Row]:
@@ -181,6 +185,7 @@ class Reader:
                 self._edges.add(edges.get(lane, ""))
             self._ids.setdefault(name, time)
             x, y = self._place(x, y) if self._place else (x, y)
+            lane = lane if lane in edges else ""  # on a map with other names, its place says which lane it is in
             if is_vehicle(kind) and self._parking.holds(name, x, y, speed, lane):
                 kind = OBSTACLE
             yield Sample(time, name, x, y, math.radians(90 - angle), speed, length, width, kind, lane, line)

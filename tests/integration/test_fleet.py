@@ -10,8 +10,11 @@ import psutil
 import pytest
 
 from peerwatch import Attack, InputError, Lie, RunError, load_scenario, simulate
+from peerwatch.results.outboxes import with_links
+from peerwatch.results.recording import Recording
 from tests.integration.brokers import PATIENCE, client, private_broker
 from tests.integration.commands import about, is_gone, same_results
+from tests.integration.meddling import meddler
 from tests.support import ROOT, SHARED, shared
 
 CASES = sorted(path.parent.name for path in SHARED.glob("cases/*/scenario.toml")) or ["hog-chain"]
@@ -35,6 +38,8 @@ async def test_shared_case_gives_the_same_bytes_as_in_process(name, peerwatch_fl
     ("name", "overrides"),
     [
         ("hog-noisy", {"periods": 8}),
+        ("highway", {"periods": 6, "crowd.count": 8, "network.range": 46.0}),
+        ("highway", {"periods": 4, "crowd.count": 6, "network.loss": 0.3}),
         ("equivocate", {}),
         ("silent", {}),
         ("hog-chain", {"network.rounds": 0}),
@@ -167,3 +172,56 @@ def test_a_script_with_no_main_guard_runs_once(tmp_path):
 def test_the_pytest_plugin_imports_nothing_heavy():
     check = "import sys, peerwatch.fleet.pytest_plugin; assert not {'numpy', 'pydantic', 'aiomqtt'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", check], check=True)
+
+
+async def test_a_routed_fleet_records_what_its_links_carried_and_floods_beside_a_liar(peerwatch_fleet, tmp_path):
+    scenario = load_scenario("highway", {"crowd.count": 6, "crowd.spacing": 25.0, "periods": None})
+    with private_broker("mosquitto", tmp_path, {"depot": [*(robot.id for robot in scenario.robots), "mute"]}) as broker:
+        password = (broker.credentials / "observer" / "observer@depot").read_text().strip()
+        observer = type(broker.address)(broker.address.host, broker.address.port, False, "observer@depot", password)
+        async with client(observer) as outsider, asyncio.timeout(PATIENCE):
+            await outsider.subscribe("peerwatch/depot/#")
+            async with peerwatch_fleet(scenario, broker=broker.address.url, credentials=broker.credentials) as fleet:
+                await fleet.reach(3)
+                await fleet.inject(lie=Lie(kind="silent"), id="mute")
+                await fleet.reach(fleet.period + 3)
+                await fleet.remove("mute")
+                await fleet.reach(fleet.period + 3)
+                report = await fleet.stop()
+            sent = set()
+            async for message in outsider.messages:
+                if (topic := message.topic.value.removeprefix("peerwatch/depot/")).startswith("link/"):
+                    sent.add((topic, message.payload))
+                elif msgpack.unpackb(message.payload).get("phase") == "ended":
+                    break
+    with Recording(fleet.out) as recording:
+        kept = [raw for raw in recording.messages() if raw.topic.startswith("link/")]
+        assert 0 < len(kept) < len(sent)
+        assert {raw for raw in with_links(recording.messages()) if raw.topic.startswith("link/")} == sent
+    assert report.lost == ()
+
+
+async def test_robots_follow_a_changing_fleet_to_its_end_with_no_whole_roster(peerwatch_fleet, tmp_path):
+    scenario, withheld = load_scenario("hog-six-witnesses", {"periods": None, "monitor.tolerate": 0}), set()
+
+    def alter(topic, payload):
+        """Once all drive, the whole roster stays as it was until the end."""
+        if topic == "roster/world" and (roster := msgpack.unpackb(payload))["phase"] == "running":
+            if not first:
+                first.append(payload)
+            withheld.add(roster["version"])
+            return first[0]
+        return payload
+
+    first = []
+    with private_broker("nats", tmp_path, {"depot": [robot.id for robot in scenario.robots]}) as broker:
+        async with (
+            meddler(broker.address, alter=alter) as url,
+            peerwatch_fleet(scenario, broker=url, credentials=broker.credentials, deadline=PATIENCE) as fleet,
+        ):
+            await fleet.reach(2)
+            for robot in "56":
+                await asyncio.wait_for(fleet.remove(robot), PATIENCE / 2)
+                await asyncio.wait_for(fleet.reach(fleet.period + 2), PATIENCE / 2)
+            report = await fleet.stop()
+    assert (len(withheld), report.lost, report.finished) == (3, (), True)

@@ -90,7 +90,20 @@ def test_ctrl_c_while_it_starts_leaves_no_process(tmp_path):
         family = wait_until(lambda: len(found := run.family()) >= 2 and found, "the fork server")
         run.ctrl_c()
         assert run.process.wait(PATIENCE) in (0, 130, -signal.SIGINT)  # not 0 while it is still importing
+        assert "Traceback" not in run.output
         wait_until_gone(family)
+
+
+def test_ctrl_c_is_not_lost_in_an_import_that_would_swallow_it(tmp_path):
+    swallows = "import contextlib, signal\nwith contextlib.suppress(KeyboardInterrupt):\n    signal.raise_signal(2)\n"
+    (tmp_path / "swallows.py").write_text(swallows)
+    (tmp_path / "sly.py").write_text(
+        f"import sys\nsys.path.append({str(tmp_path)!r})\nimport swallows\ndrive = lambda *_: None"
+    )
+    attack = 'attack = { kind = "script", file = "sly.py" }'
+    (tmp_path / "endless.toml").write_text(f'protocol = "highway"\n[[robots]]\nid = 1\nx = 0\ny = 1.75\n{attack}')
+    with started(tmp_path / "log", "run", tmp_path / "endless.toml", "--in-process") as run:
+        assert run.process.wait(PATIENCE) in (0, 130)
 
 
 def test_reader_that_goes_away_costs_no_results(tmp_path):

@@ -7,7 +7,7 @@ import sys
 import tempfile
 import types
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from multiprocessing.process import BaseProcess
 from typing import Any
@@ -17,6 +17,7 @@ from peerwatch.errors import RunError
 _PRELOAD = "peerwatch.fleet.preload"
 _LONGEST_FOLDER = 70  # bytes; a socket's path may have 103, and multiprocessing adds 32
 _SHORT_FOLDERS = ("/tmp", "/var/tmp")
+_FILES_TO_START = 8
 _OPEN_FILES = (65_536, 10_240)  # macOS refuses more than the second
 
 
@@ -68,7 +69,15 @@ def _short_temporary_folder() -> Iterator[None]:
         tempfile.tempdir = usual
 
 
+def _check_spare_files() -> None:
+    """Raises OSError. Running out in the middle of a request would end the server with a traceback."""
+    with ExitStack() as files:
+        for _ in range(_FILES_TO_START):
+            files.callback(os.close, os.open(os.devnull, os.O_RDONLY))
+
+
 def start(name: str, target: Callable[..., None], *arguments: object) -> BaseProcess:
+    _check_spare_files()
     process: BaseProcess = warm_up().Process(target=target, args=arguments, name=name, daemon=True)
     # multiprocessing would run the caller's script again in each child, which needs nothing of it.
     script, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")

@@ -6,7 +6,10 @@ import sys
 
 import pytest
 import shapely
+from typer.testing import CliRunner
 
+from peerwatch import InputError
+from peerwatch.cli.app import build
 from peerwatch.detection.testimony import read
 from peerwatch.messages import topics
 from peerwatch.messages.models import Link, Truth
@@ -102,4 +105,5 @@ def test_a_fault_in_a_users_rules_names_its_line(tmp_path):
     [("--equipped 30", "from 0 to 1"), ("--range nan", "--range"), ("--set keep_rigt_time=3", "keep_right_time")],
 )
 def test_a_bad_option_is_named(options, cause):
-    assert cause in peerwatch("audit", "sample", *options.split(), status=2).stderr
+    with pytest.raises(InputError, match=cause):
+        CliRunner().invoke(build(), ["audit", "sample", *options.split()], catch_exceptions=False)

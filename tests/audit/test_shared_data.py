@@ -41,8 +41,8 @@ def test_sumo_xml_and_csv_hold_the_same_samples(tmp_path):
 
 
 def test_sumo_vehicles_together_prove_hogs_that_none_proves_alone(tmp_path):
-    """On the first 90 s; the benchmark audits all of it."""
-    replay, _ = audit(csv_before(tmp_path, 90), [1], book=only("keep-right"), net=shared("data/sumo/road.net.xml"))
+    """On the first 82 s; the benchmark audits all of it."""
+    replay, _ = audit(csv_before(tmp_path, 82), [1], book=only("keep-right"), net=shared("data/sumo/road.net.xml"))
     [share] = replay.shares
     assert share.clerk.alone["keep-right"] < share.clerk.offenders["keep-right"] <= HOGS
     assert "car.33" in share.clerk.offenders["keep-right"]

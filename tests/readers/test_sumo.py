@@ -134,3 +134,8 @@ def test_parquet_may_hold_its_text_as_bytes(tmp_path):
 
 def test_a_stated_lane_that_the_map_does_not_name_is_found_by_its_place(tmp_path):
     assert convicted(**on_sumo(tmp_path, FAST.replace("type=", 'lane="old_0" type='))) == {"speed-limit:a"}
+
+
+@pytest.mark.parametrize(("kind", "expected"), [("trailer", {"speed-limit:a"}), ("rail_urban", set()), ("tram", set())])
+def test_a_lorry_with_a_trailer_is_judged_and_a_train_is_not(tmp_path, kind, expected):
+    assert convicted(**on_sumo(tmp_path, FAST, routes=f'<vType id="t" vClass="{kind}" length="4.5"/>')) == expected

@@ -25,7 +25,7 @@ _SIZES = {  # the length and width that SUMO gives each class
     **{"container": (6.096, 2.438), "ship": (17.0, 4.0), "aircraft": (72.7, 79.8), "drone": (0.5, 0.5)},
 }
 _KINDS = {"pedestrian": PERSON, "wheelchair": PERSON, "bicycle": CYCLIST, "scooter": CYCLIST}
-_KINDS |= {name: OBSTACLE for name in _SIZES if "rail" in name}
+_KINDS |= {name: OBSTACLE for name in _SIZES if name.startswith("rail") or name.endswith("rail")}
 _KINDS |= dict.fromkeys(("tram", "subway", "cable_car", "container", "ship", "aircraft", "drone"), OBSTACLE)
 _DEFAULT_TYPES = {"VEH": "passenger", "PED": "pedestrian", "BIKE": "bicycle", "TAXI": "taxi", "RAIL": "rail"}
 _DEFAULT_TYPES |= {"CONTAINER": "container"}

@@ -1,9 +1,10 @@
-"""Redraws the figures of the paper's section V, the README's animation, the racks and the depot, from what is shipped.
+"""Redraws the figures of the paper's section V, the README's animation, the racks, the depot and a VDA 5050 fleet.
 
 python docs/figures/redraw.py [FOLDER]
 """
 
 import gzip
+import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -20,6 +21,8 @@ from peerwatch.plots.run_plots import Choice, RunPlots, save
 from peerwatch.plots.sheet import Caption, Sheet
 from peerwatch.readers.site_file import SAMPLE_OBSERVATIONS
 from peerwatch.results.recording import Recording
+
+sys.path.insert(0, str(Path(__file__).parents[2]))
 
 Row = Sequence[tuple[str, Choice]]
 
@@ -88,6 +91,23 @@ def sheets() -> Iterator[tuple[str, Sheet]]:
                 peers.observe(line)
         with Recording(Path(folder)) as recording:
             yield "depot", RunPlots(recording).still(Choice(target="blocker"))
+
+    yield "vda5050", vda5050()
+
+
+def vda5050() -> Sheet:
+    """Of the tests' made-up vehicles."""
+    from tests.vda5050.fleets import Agv, as_line, entries_of
+
+    hasty = Agv("hasty", at=(0, 2)).order([(0, 2), (9, 2), (14, 2), (14, 7), (24, 7)], released=1).go((12, 2))
+    crossing = Agv("crossing", at=(11.5, -3)).order([(11.5, -3), (11.5, 6), (2, 6)]).go((11.5, 0.2), speed=0.28)
+    waiting = Agv("waiting", at=(24, -2)).order([(24, -2), (18, -2), (18, 3), (24, 3)], released=1).go((18, -2))
+    log = "\n".join(map(as_line, entries_of(hasty, crossing, waiting.wait(6))))
+    with TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "peerwatch", "monitor", "vda5050", "-", "--out", folder]
+        subprocess.run(command, input=log, text=True, check=True, stdout=subprocess.DEVNULL)
+        with Recording(Path(folder)) as recording:
+            return RunPlots(recording).still(Choice())
 
 
 def main(folder: Path) -> None:

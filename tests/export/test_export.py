@@ -134,6 +134,12 @@ def test_a_recording_with_a_clock_and_a_frame_of_its_own_is_put_back_in_those_of
     assert filled(entities(topics["ground"][0][1])["lanes"]).contains(shapely.Point(x, y))
 
 
+def test_the_maps_frame_can_be_named_as_a_bag_has_it(tmp_path):
+    peerwatch("export", recording("hog-chain"), "-o", tmp_path / "export.mcap", "--frame", "world")
+    read = json.dumps(by_node(tmp_path / "export.mcap")["streamed"])
+    assert set(re.findall(r'"(?:parent_)?frame_id": "(\w*)"', read)) == {"world"}
+
+
 def test_no_file_is_replaced_unasked_and_never_the_recording(tmp_path):
     shutil.copy(recording("hog-chain"), tmp_path / "run.mcap")
     (bag := tmp_path / "bag.mcap").write_text("mine")

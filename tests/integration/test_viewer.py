@@ -14,6 +14,8 @@ from peerwatch.messages.models import Alert, Roster, Truth
 from tests.integration.brokers import wait_until
 from tests.integration.browsing import chromium, settled, url_of, visit
 from tests.integration.commands import started
+from tests.support import peerwatch
+from tests.vda5050.fleets import Agv, as_line, entries_of
 from tests.viewer.runs import changed, messages, record, recording
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -214,6 +216,19 @@ def test_markup_in_a_name_stays_text(replay, tmp_path):
         expect(page.locator("img")).to_have_count(1)
     with replay(recording("hog-chain"), f"?monitor={MARKUP}&period=x&round=99") as page:
         expect(page.locator("h1")).to_contain_text(f"Car {MARKUP} is not here")
+
+
+def test_a_vda_fleet_is_shown_by_its_orders_and_with_no_monitors(replay, tmp_path):
+    fleet = Agv().order(released=1).go((10, 0)).wait(2), Agv("b", at=(0, 3)).state(operatingMode="MANUAL").wait(12)
+    peerwatch("monitor", "vda5050", "-", "--out", tmp_path / "out", input="\n".join(map(as_line, entries_of(*fleet))))
+    with replay(tmp_path / "out", "?period=24&target=acme.a") as page:
+        expect(page.locator("#clock")).to_contain_text("Period 24")
+        expect(page.locator("#headline")).to_have_text("Vehicle acme.a is cooperative")
+        expect(page.locator("#legend li")).to_have_text([re.compile("^base"), re.compile("^horizon")])
+        assert 0 < place(page, 0, 0)[0] < place(page, 30, 0)[0] < page.locator("#scene").bounding_box()["width"]
+        page.click("#scene", position=dict(zip("xy", place(page, 0, 3), strict=True)))
+        expect(page.locator("#reason")).to_have_text("It is excused for now: manual mode.")
+        expect(page).to_have_url(re.compile(r"\?period=24&target=acme\.b$"))
 
 
 @pytest.mark.parametrize("scenario", ["hog-chain", "encoder-two-monitors"])

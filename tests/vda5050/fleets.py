@@ -26,6 +26,7 @@ class Agv:
         self.serial, self.version, self.place, self.map, self.every, self.noise = serial, version, at, map, every, noise
         self.time, self.entries, self.is_new = START, [], version.startswith("3")
         self.random, self._headers, self._stated = Random(seed), Counter(), -math.inf
+        self.heading = 0.0
         self.is_localised, self.overruns, self.nodes, self.edges = True, True, [], []
         self.fields = {"orderId": "", "orderUpdateId": 0, "lastNodeId": "", "lastNodeSequenceId": 0}
         self.fields |= {"operatingMode": "AUTOMATIC", "paused": False, "actionStates": [], "errors": []}
@@ -102,6 +103,7 @@ class Agv:
         """It says that it has passed a node as soon as it is within that node's deviation."""
         for point in points:
             while (left := math.dist(self.place, point)) > 1e-9:
+                self.heading = round(math.atan2(point[1] - self.place[1], point[0] - self.place[0]), 3)
                 share = min(speed / 10 / left, 1)
                 self.place = tuple(a + share * (b - a) for a, b in zip(self.place, point, strict=True))
                 self._step()
@@ -129,7 +131,13 @@ class Agv:
         way = self.random.uniform(0, math.tau)
         x, y = self.place[0] + self.noise * math.cos(way), self.place[1] + self.noise * math.sin(way)
         flag = "localized" if self.is_new else "positionInitialized"
-        position = {"x": round(x, 4), "y": round(y, 4), "theta": 0.0, "mapId": self.map, flag: self.is_localised}
+        position = {
+            "x": round(x, 4),
+            "y": round(y, 4),
+            "theta": self.heading,
+            "mapId": self.map,
+            flag: self.is_localised,
+        }
         return {"mobileRobotPosition" if self.is_new else "agvPosition": position}
 
 

@@ -7,6 +7,8 @@ from dataclasses import replace
 
 import pytest
 
+from peerwatch.plots.run_plots import Choice, RunPlots, save
+from peerwatch.results.recording import Recording
 from tests.integration.brokers import open_mosquitto, wait_until
 from tests.integration.commands import started
 from tests.integration.test_tls import certify
@@ -32,7 +34,11 @@ def test_a_log_gives_findings_with_quotes_excuses_certificates_and_a_picture(tmp
     report = json.loads((out / "report.json").read_text())
     assert report["violations"][0]["quotes"][0]["place"].startswith("standard input, line ")
     peerwatch("verify", *out.glob("certificates/*"), "--keys", out / "keys.json")
-    peerwatch("plot", out, "-o", tmp_path / "figure.png")
+    with Recording(out) as recording:
+        save(sheet := RunPlots(recording).still(Choice()), tmp_path / "figure.png")
+    [[panel]] = sheet.rows
+    assert panel.frame.readings.ways == [("acme.a", ((0, 0), (10, 0)), ((10, 0), (20, 0), (30, 0)))]
+    assert panel.window[0] < 0 < 30 < panel.window[2]
 
 
 def test_the_outside_log_gives_its_right_value(tmp_path):

@@ -59,6 +59,12 @@ def test_past_base(version, reports):
     assert {each.topic.rpartition("/")[2] for each in others} == {"state", "visualization"}
 
 
+def test_a_finding_quotes_the_base_as_it_then_stood():
+    agv = Agv().order(released=1).go((11.2, 0)).state().order(first=1, update=1).go((14, 0))
+    [found] = listened(entries_of(agv)).violations
+    assert "update 0, whose base ends at node 'n1'" in found.reason
+
+
 def test_waiting_at_the_bases_end_and_going_on_after_an_update_is_lawful():
     agv = Agv().order(released=1, deviation=2).go((10.4, 0)).wait(5).order(first=1, update=1).go(*LINE[2:])
     report = listened(entries_of(agv.wait(3).order([(30, 0), (30, 9)], id="next").go((30, 9))))

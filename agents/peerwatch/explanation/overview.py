@@ -45,6 +45,11 @@ class Ground(NamedTuple):
         return Ground(None if road else settings.lanes, road, stage, walls, areas)
 
 
+def is_by_poses(settings: Settings) -> bool:
+    """Whether each robot's own messages prove all, so that there are no monitors or witnesses to show."""
+    return bool(settings.site and settings.site.rules and not settings.vocabulary.regions)
+
+
 def origin(source: Source, settings: Settings) -> int:
     """The period that times are shown from. A site's clock may count from 1970."""
     first = source.timeline.periods.start

@@ -24,7 +24,7 @@ _LATEST = (1 << 32) * 10**9 - 1  # nanoseconds; Foxglove's stamps end in 2106
 _VERGE = 100.0  # metres of a straight road beyond the first and last robot
 
 
-def export(recording: Recording, output: Path, targets: Collection[str] = ()) -> int:
+def export(recording: Recording, output: Path, targets: Collection[str] = (), frame: str = "map") -> int:
     """Returns the number of periods. The file appears whole or not at all. Raises InputError.
 
     Hidden areas are those of the targets, or else of every robot whose verdict is uncertain or uncooperative.
@@ -37,7 +37,7 @@ def export(recording: Recording, output: Path, targets: Collection[str] = ()) ->
         file = draft.open("xb")
         try:
             with file:
-                periods = _write(recording, _Topics(file), targets)
+                periods = _write(recording, _Topics(file), targets, frame)
             draft.replace(output)
         except GEOSException:
             raise InputError("it holds shapes that cannot be drawn") from None
@@ -70,10 +70,10 @@ class _Topics:
         self._writer.finish()  # type: ignore[no-untyped-call]
 
 
-def _write(recording: Recording, topics: _Topics, targets: Collection[str]) -> int:
+def _write(recording: Recording, topics: _Topics, targets: Collection[str], frame: str) -> int:
     frames = Frames(recording)
     settings = frames.roster().settings
-    ground, scene = Ground.of(settings), Scene(recording.placement, settings.period)
+    ground, scene = Ground.of(settings), Scene(recording.placement, settings.period, frame)
     lines = deque(sorted(findings.lines(recording, settings), key=attrgetter("period")))
     count = time = 0
     for period, logged in recording.times():

@@ -13,7 +13,6 @@ from peerwatch.export.primitives import Primitives, colour
 from peerwatch.plots.palette import AREAS, DARK, NEEDS
 from peerwatch.results.digest import Placement
 
-FRAME = "map"
 _ROAD, _AREA, _WALL, _PATCH = -0.04, -0.02, 0.02, 0.04  # heights, so that none hides another or a bag's own map
 _POST = 0.3  # metres
 _MARKS = ("cooperative", "uncertain", "uncooperative")
@@ -26,8 +25,8 @@ def stamp(time: int) -> fg.Timestamp:
 class Scene:
     """Each update replaces all of its topic, so that one can seek. Times are in nanoseconds."""
 
-    def __init__(self, placement: Placement, period: float) -> None:
-        self._draw = Primitives(placement)
+    def __init__(self, placement: Placement, period: float, frame: str) -> None:
+        self._draw, self._frame = Primitives(placement), frame
         self._lifetime = fg.Duration(*divmod(round(4e9 * period), 10**9))  # so that nothing outstays a silence
 
     def ground(self, ground: Ground, span: tuple[float, float], time: int) -> fg.SceneUpdate:
@@ -43,7 +42,7 @@ class Scene:
         entities = [
             fg.SceneEntity(
                 timestamp=stamp(time),
-                frame_id=FRAME,
+                frame_id=self._frame,
                 id=name,
                 lifetime=fg.Duration(0),  # for ever
                 frame_locked=True,
@@ -60,7 +59,7 @@ class Scene:
         transforms = [
             fg.FrameTransform(
                 timestamp=stamp(time),
-                parent_frame_id=FRAME,
+                parent_frame_id=self._frame,
                 child_frame_id=f"peerwatch/{robot.id}",
                 translation=translation,
                 rotation=rotation,
@@ -110,7 +109,12 @@ class Scene:
     def _entity(self, name: str, about: dict[str, str], time: int, **primitives: Any) -> fg.SceneEntity:
         metadata = [fg.KeyValuePair(key=key, value=value) for key, value in about.items() if value]
         return fg.SceneEntity(
-            timestamp=stamp(time), frame_id=FRAME, id=name, lifetime=self._lifetime, metadata=metadata, **primitives
+            timestamp=stamp(time),
+            frame_id=self._frame,
+            id=name,
+            lifetime=self._lifetime,
+            metadata=metadata,
+            **primitives,
         )
 
 

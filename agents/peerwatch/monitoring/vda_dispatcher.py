@@ -24,6 +24,7 @@ from peerwatch.sensors.poses import ROUNDING
 
 _QUOTABLE = 65.0  # seconds; longer than any rule's span
 _SET_BACK = 30.0
+_CATCH_UP = 4  # times real time; all at once, a live listener would be deaf for seconds
 
 
 class Outage:
@@ -47,7 +48,7 @@ class VdaDispatcher:
         self._atlas = Atlas(site, lambda cause, words: self._notices.name(cause, "", words))
         self._members: dict[str, _Member] = {}
         self._headers = HeaderRun()
-        self._closed, self._shift, self._looked = -1, 0.0, -math.inf
+        self._closed, self._shift, self._looked, self._until = -1, 0.0, -math.inf, math.inf
 
     def feed(self, given: object, place: str) -> list[Event]:
         """Takes a line of a log, a Heard or an Outage."""
@@ -129,12 +130,13 @@ class VdaDispatcher:
     def _close(self) -> list[Event]:
         if self.latest - self._looked < self._site.period / 2:
             return []
-        self._looked, until = self.latest, self.latest - DELAY
+        until = min(self.latest - DELAY, self._until + _CATCH_UP * (self.latest - self._looked))
         for member in self._members.values():
             member.vehicle.wait_until(self.latest)
             until = min(until, member.vehicle.moved - 2 * ROUNDING)
         for member in self._members.values():
             member.vehicle.release(until)
+        self._looked, self._until = self.latest, until
         return self._ticks(until)
 
     def _ticks(self, until: float) -> list[Event]:
@@ -167,8 +169,9 @@ class VdaDispatcher:
         member.told.append(last := last._replace(duty=last.duty.model_copy(update={"limit": limit})))
         while member.told[0].sample.time < sample.time - _QUOTABLE - PATIENCE:
             member.told.popleft()
-        route, passed = spell.route, spell.route.passed(spell.before.state) if spell.route and spell.before else None
-        if member.drawn[0] != (key := (route, passed, route and route.stops[-1].heard.place)):
+        stated = spell.after if spell.after and spell.after.time <= sample.time else spell.before
+        route, passed = (stated.route, stated.route.passed(stated.state)) if stated and stated.route else (None, None)
+        if member.drawn[0] != (key := (route, passed)):
             member.drawn = key, route.drawn(passed) if route and passed is not None else ((), ())
         pose, (base, horizon) = Pose(x=sample.x, y=sample.y, heading=sample.heading), member.drawn[1]
         return [Dispatched(robot=name, time=sample.time, pose=pose, duty=last.duty, base=base, horizon=horizon)]

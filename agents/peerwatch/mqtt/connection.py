@@ -101,7 +101,7 @@ class Connection:
             self._task.result()
         for _ in range(_BURST if self.inbox and self._client else 0):
             before = self._arrivals
-            if self._client is None or _paho(self._client).loop_read() or self._arrivals == before:
+            if self._client is None or paho_of(self._client).loop_read() or self._arrivals == before:
                 break
         self._shun()
         while self.inbox:
@@ -112,7 +112,7 @@ class Connection:
         if self._client is None:
             return False
         self._acknowledged.clear()
-        self._question = _paho(self._client).unsubscribe(self._prefix + "nothing")[1]
+        self._question = paho_of(self._client).unsubscribe(self._prefix + "nothing")[1]
         with suppress(TimeoutError):
             async with asyncio.timeout(_PROMPT):
                 await self._acknowledged.wait()
@@ -126,9 +126,9 @@ class Connection:
     def _subscribe(self) -> None:
         if self._client is not None and (wanted := self._flood_filter.filters) is not self._filters:
             if added := wanted - self._filters:
-                _paho(self._client).subscribe([(self._prefix + each, 0) for each in added])
+                paho_of(self._client).subscribe([(self._prefix + each, 0) for each in added])
             if removed := self._filters - wanted:
-                _paho(self._client).unsubscribe([self._prefix + each for each in removed])
+                paho_of(self._client).unsubscribe([self._prefix + each for each in removed])
             self._filters = wanted
 
     async def _stay_connected(self) -> None:
@@ -161,7 +161,7 @@ class Connection:
             timeout=_ANSWER,
             socket_options=[_NO_DELAY],
         )
-        paho = _paho(client)
+        paho = paho_of(client)
         paho.on_message = self._arrive
         paho.on_disconnect = partial(_disconnected, client, paho.on_disconnect)
         paho.disable_logger()
@@ -202,7 +202,7 @@ class Connection:
             self._ring()
 
 
-def _paho(client: aiomqtt.Client) -> Any:
+def paho_of(client: aiomqtt.Client) -> Any:
     """aiomqtt makes a task or a future for every message, which costs more than the message. Those go past it."""
     return client._client
 

@@ -6,10 +6,11 @@ from collections.abc import AsyncGenerator, Callable
 from typing import NamedTuple
 
 import aiomqtt
+from paho.mqtt.client import MQTTMessage
 
 from peerwatch.brokers.address import Address, client_id
 from peerwatch.errors import RunError
-from peerwatch.mqtt.connection import LONGEST_OUTAGE, LONGEST_RETRY
+from peerwatch.mqtt.connection import LONGEST_OUTAGE, LONGEST_RETRY, paho_of
 from peerwatch.mqtt.failures import account, explain
 
 _MOST_QUEUED = 50_000
@@ -57,6 +58,14 @@ async def _listen(
 ) -> None:
     tls, user, password = address.tls_context(), address.username, address.password
     last_up: float | None = None
+
+    def arrive(_client: object, _userdata: object, message: MQTTMessage) -> None:
+        """aiomqtt's own queue costs a task for each message."""
+        if len(queue) >= _MOST_QUEUED:
+            queue[:] = [Missed()]
+        if wanted(name := message.topic):
+            queue.append(Overheard(name, bytes(message.payload), time.time(), message.retain))
+
     while True:
         client = aiomqtt.Client(
             address.host,
@@ -68,7 +77,7 @@ async def _listen(
             keepalive=10,
             timeout=10,
         )
-        is_up = False
+        paho_of(client).on_message, is_up = arrive, False
         try:
             async with client:
                 if any(getattr(code, "is_failure", False) for code in await client.subscribe(topic)):
@@ -77,11 +86,7 @@ async def _listen(
                 is_up = True
                 if last_up is None:
                     begun()
-                async for message in client.messages:
-                    if len(queue) >= _MOST_QUEUED:
-                        queue[:] = [Missed()]
-                    if wanted(name := message.topic.value):
-                        queue.append(Overheard(name, message.payload, time.time(), message.retain))
+                await anext(client.messages)  # none comes that way, so it waits for the connection to break
         except (aiomqtt.MqttError, OSError) as error:
             if is_up:
                 last_up = time.monotonic()

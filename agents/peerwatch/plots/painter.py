@@ -35,8 +35,8 @@ _NOSE = shapely.Polygon([(-0.5, -0.5), (0.38, -0.5), (0.5, -0.24), (0.5, 0.24), 
 
 def way_styles(palette: Palette) -> dict[str, dict[str, Any]]:
     return {
-        "released by its order": {"color": palette.cooperative, "linewidth": 1.4, "marker": "o", "ms": 3},
-        "planned, and not released": {"color": palette.muted, "linewidth": 0.9, "linestyle": "--"},
+        "base: released by its order": {"color": palette.cooperative, "linewidth": 1.4, "marker": "o", "ms": 3},
+        "horizon: planned, and not released": {"color": palette.muted, "linewidth": 0.9, "linestyle": "--"},
     }
 
 

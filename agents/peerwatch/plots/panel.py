@@ -1,7 +1,7 @@
 """One picture in a figure: which layers of a frame it shows, and what part of the ground."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import shapely
@@ -10,6 +10,8 @@ from peerwatch.explanation.frame import Frame, Sprite
 from peerwatch.explanation.reasoning import Step
 from peerwatch.plots.painter import Painter, Window
 from peerwatch.plots.palette import NEEDS, Palette
+
+_ROOM = 4.0  # metres round a target that has no regions
 
 
 @dataclass(frozen=True)
@@ -115,11 +117,11 @@ class Panel:
 
 
 def window_on(frames: Sequence[Frame], on_road: bool, brief: bool = False) -> Window:
-    """Round what the frames are about: the target's map, else the monitor's view, else all the robots."""
+    """Round what the frames are about: the target's map or its order, else the monitor's view, else all the robots."""
     boxes: list[Window] = []
     for frame in frames:
         robots, visibility = {robot.id: robot for robot in frame.robots}, frame.visibility
-        wanted: Iterable[str | None] = robots
+        wanted: Collection[str | None] = robots
         if frame.target in robots:
             involved = [witness.id for each in frame.reasonings for witness in each.steps[-1].witnesses]
             involved += [other for each in frame.reasonings for other in each.conflict]
@@ -132,6 +134,11 @@ def window_on(frames: Sequence[Frame], on_road: bool, brief: bool = False) -> Wi
             boxes.append((x - visibility.range, y, x + visibility.range, y) if on_road else visibility.seen.bounds)
             boxes += [patch.shape.bounds for each in frame.reasonings for patch in each.steps[0].patches]
         boxes += [region.bounds for region in frame.regions]
+        for name, *ways in frame.readings.ways if frame.readings and not brief else ():
+            boxes += [(x - 1, y - 1, x + 1, y + 1) for way in ways for x, y in way if name in wanted]
+        if frame.target in robots and not frame.regions:
+            x, y, _ = robots[frame.target].pose
+            boxes.append((x - 2 * _ROOM, y - _ROOM, x + 2 * _ROOM, y + _ROOM))
         for robot in (robots[name] for name in wanted if name in robots):
             boxes.append(shapely.Point(robot.pose[:2]).buffer(max(*robot.size, 0.1) * 0.75, quad_segs=1).bounds)
     lefts, bottoms, rights, tops = zip(*[box for box in boxes if not math.isnan(box[0])] or [(0, 0, 1, 1)], strict=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from peerwatch.errors import InputError, suggest
 from peerwatch.explanation.frame import Frame, Frames
-from peerwatch.explanation.overview import Ground, origin
+from peerwatch.explanation.overview import Ground, is_by_poses, origin
 from peerwatch.explanation.period import Source
 from peerwatch.explanation.reasoning import central
 from peerwatch.explanation.wording import as_sentence
@@ -60,6 +60,8 @@ class RunPlots:
                 raise InputError(
                     f"there is no {naming([repr(robot[:80])])} in period {period}; {suggest(robot, present)}"
                 )
+        if monitor is not None and is_by_poses(self.settings):
+            raise InputError("each robot was judged by its own messages, so there is no --monitor; name a --target")
         if monitor is not None and monitor == target:
             raise InputError("a monitor does not judge itself; name another --target")
         if target is None and (needs_target or (choice.period is None and monitor is None)):
@@ -128,6 +130,11 @@ class RunPlots:
                 title, reason = (
                     f"{target}, convicted in period {found[-1].period - self._origin}",
                     as_sentence(found[-1].reason),
+                )
+            elif is_by_poses(self.settings):
+                robot = next(each for each in frame.robots if each.id == frame.target)
+                title = (
+                    f"{target} is excused: {robot.mode}" if robot.mark == "uncertain" else f"{target} breaks no rule"
                 )
             else:
                 title = f"nobody judged {target}"

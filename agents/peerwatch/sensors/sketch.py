@@ -1,6 +1,7 @@
 """What viewers get of an observation, and of a stated pose."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,13 +20,13 @@ _MOST_BEAMS = 720
 def sensed(observation: Observation, period: int) -> Sensed:
     pose, scan = observation.pose, observation.scan
     stride = (len(scan.ranges) - 1) // _MOST_BEAMS + 1 if scan and scan.ranges else 1
-    ranges = np.nan_to_num(np.array(scan.ranges[::stride] if scan else (), dtype=float), posinf=0, neginf=0)
+    ranges = _centimetres(scan.ranges[::stride]) if scan else b""
     return Sensed(
         robot=observation.robot,
         period=period,
         origin=scanner(observation, scan) if scan else (pose.x, pose.y, pose.heading),
-        step=scan.step * stride if scan and len(ranges) > 1 else 0.0,
-        ranges=np.clip(100 * ranges, 0, 65_535).round().astype("<u2").tobytes(),
+        step=scan.step * stride if scan and len(scan.ranges) > 1 else 0.0,
+        ranges=ranges,
         sees=observation.sees or 0.0,
         detections=tuple(
             (each.x, each.y, each.heading or 0.0, each.length or 0.0, each.width or 0.0)
@@ -34,6 +35,11 @@ def sensed(observation: Observation, period: int) -> Sensed:
         base=observation.base if isinstance(observation, Dispatched) else (),
         horizon=observation.horizon if isinstance(observation, Dispatched) else (),
     )
+
+
+def _centimetres(ranges: Sequence[float | None]) -> bytes:
+    metres = np.nan_to_num(np.array(ranges, dtype=float), posinf=0, neginf=0)
+    return bytes(np.clip(100 * metres, 0, 65_535).round().astype("<u2").tobytes())
 
 
 def actual(place: Whereabouts, neighbours: tuple[str, ...]) -> Actual:

@@ -60,6 +60,7 @@ class _Api:
             about["settings"] = {**settings.model_dump(include=kept), "ground": overview.Ground.of(settings)._asdict()}
             about["settings"] |= {
                 "origin": overview.origin(source, settings),
+                "byPoses": overview.is_by_poses(settings),
                 "posts": settings.site and settings.site.posts,
             }
         return _json(about)

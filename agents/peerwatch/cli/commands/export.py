@@ -12,6 +12,7 @@ def command(
     target: Annotated[
         list[str] | None, typer.Option(metavar="I", help="Show the hidden areas of this robot alone. Repeatable.")
     ] = None,
+    frame: Annotated[str, typer.Option(metavar="NAME", help="What your bag calls the map's frame.")] = "map",
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it is there.")] = False,
 ) -> None:
     """Write a recorded run for Foxglove or Lichtblick."""
@@ -31,7 +32,7 @@ def command(
         from peerwatch.export.foxglove_file import export
 
         try:
-            periods = export(recording, output, list(dict.fromkeys(target or ())))
+            periods = export(recording, output, list(dict.fromkeys(target or ())), printable(frame))
         except InputError as error:
             is_placed = str(error).startswith((f"{output}: ", f"{recording.path}: "))
             raise InputError(printable(str(error) if is_placed else f"{recording.path}: {error}")) from None

@@ -8,11 +8,10 @@ import shapely
 
 from peerwatch.maps.floor import Floor, Marking
 from peerwatch.messages.duty import Duty
-from peerwatch.readers.vda5050.messages import Corridor, Sample
+from peerwatch.readers.vda5050.messages import Sample
 from peerwatch.readers.vda5050.progress import Progress
 from peerwatch.readers.vda5050.route import Route
 from peerwatch.readers.vda5050.states import Spell
-from peerwatch.readers.vda5050.trajectory import outside
 from peerwatch.readers.vda5050.zones import Atlas
 from peerwatch.scenario.site import Site
 from peerwatch.wire import assemble
@@ -142,7 +141,7 @@ class Assessor:
             is_known &= way is not None
             if (way := way or route.way(at, None, True)) is None:
                 return 0.0, False
-            distances.append(outside(way[0], edge.corridor, sample.x, sample.y) - way[1])
+            distances.append(way.outside(edge.corridor.left_width, edge.corridor.right_width, sample.x, sample.y))
         for node in (stop.node.node_position for stop in route.stops[edges.start : edges.stop + 1]):
             distances += [math.hypot(sample.x - node.x, sample.y - node.y) - node.deviation] if node else []
         return min(distances) - self._bounds.pose.position, is_known
@@ -170,7 +169,7 @@ class Assessor:
         past = away - max(place.deviation, math.hypot(x - place.x, y - place.y) + error)
         self._has_arrived |= away <= error
         if past > 0 and not self._has_arrived and route.base_end and (way := route.way(route.base_end - 1, None, True)):
-            past = min(past, outside(way[0], Corridor(), sample.x, sample.y) - error)  # it may have said so early
+            past = min(past, way.outside(0, 0, sample.x, sample.y) + way.error - error)  # it may have said so early
         return max(past, 0.0)
 
     def _in_zones(

@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from peerwatch.readers.vda5050.messages import NodePosition, Sample
+from peerwatch.readers.vda5050.messages import NodePosition, Order, Sample
 from peerwatch.readers.vda5050.route import Route
 from peerwatch.readers.vda5050.states import Spell
 from peerwatch.scenario.site_schema import Bounds
@@ -29,7 +29,7 @@ class _Report(NamedTuple):
 class Progress:
     def __init__(self, bounds: Bounds) -> None:
         self._error, self._lag = bounds.pose.position, 2 * bounds.clock
-        self._route: Route | None = None
+        self._order: Order | None = None
         self._entered = (
             self._reported
         ) = -1  # the sequence ids of the last nodes that it may have, and says it has, passed
@@ -60,8 +60,8 @@ class Progress:
         return found if entered >= last else [range(each.start, last + 2) for each in found]
 
     def _note(self, route: Route, passed: int, time: float, then: Sample) -> None:
-        if route is not self._route:
-            self._route, self._entered, self._reported, self._unconfirmed = route, -1, -1, []
+        if route.first is not self._order:
+            self._order, self._entered, self._reported, self._unconfirmed = route.first, -1, -1, []
         known = route.place_of(self._reported)
         for stop in route.stops[passed if known is None else known + 1 : passed + 1]:
             place, self._reported = stop.node.node_position, stop.node.sequence_id

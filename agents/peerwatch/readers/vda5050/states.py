@@ -34,6 +34,8 @@ class Stated(NamedTuple):
     heard: Heard
     follows: bool
     """No state is missing before it."""
+    route: Route | None
+    """Its order as it then stood, if all of that was heard."""
 
 
 class Spell(NamedTuple):
@@ -66,7 +68,7 @@ class Bookkeeper:
         if known and known.has(order):
             return
         if known and known.is_continued_by(order):
-            known.update(order, heard)
+            self._routes[known.id] = known.updated(order, heard)
         else:
             route = Route(order, heard)
             route.is_doubted |= bool(known and (state is None or (state.order_id == route.id and state.node_states)))
@@ -92,6 +94,10 @@ class Bookkeeper:
         self._told |= dict.fromkeys(("order", "action", "stoppause"), time)
         self._newest = self._cancel = None
 
+    def route_of(self, state: State) -> Route | None:
+        route = self._routes.get(state.order_id)
+        return route if route and route.explains(state) else None
+
     def between(self, before: Stated | None, after: Stated | None) -> Spell:
         changing = _changing(before.state, after.state) if before and after else []
         if excuse := self._excuse(before, after, changing):
@@ -106,9 +112,9 @@ class Bookkeeper:
         why, hold = min(self._holds.items(), key=lambda item: item[1].time, default=("", None))
         if self._has_cancelled(new, changing):
             self._holds.setdefault("a finished cancelOrder", after)
-        route, doubt = self._routes.get(new.order_id), "running action" * is_busy
-        if new.order_id and not (route and route.explains(new)):
-            route, doubt = None, "missed order"
+        route, doubt = self.route_of(new), "running action" * is_busy
+        if new.order_id and not route:
+            doubt = "missed order"
         elif route and (is_busy or old.order_id != new.order_id or not route.explains(old)):
             route = None
         return Spell(before, after, "", doubt, route, has_news, hold, why)
@@ -145,9 +151,8 @@ class Bookkeeper:
         """Or it keeps the one that was heard to be cancelled."""
         if not state.node_states:
             return True
-        route = self._routes.get(state.order_id) if state.order_id == self._newest else None
         is_cancelled = any((each.action_id, each.action_status) == (self._cancel, "FINISHED") for each in state.actions)
-        return bool(is_cancelled and route and route.explains(state))
+        return is_cancelled and state.order_id == self._newest and self.route_of(state) is not None
 
     def _is_news(self, kind: str, before: Stated) -> bool:
         return before.time < self._told.get(kind, -_NEWS) + _NEWS

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from peerwatch.readers.vda5050.messages import Corridor, Trajectory
+from peerwatch.readers.vda5050.messages import Trajectory
 
 Points = NDArray[np.float64]
 _STEPS = 32  # between two knots
@@ -39,16 +39,22 @@ def polyline(trajectory: Trajectory) -> tuple[Points, float] | None:
     return (np.vstack((kept[0, :1], kept[:, 1:].reshape(-1, 2))), sag) if math.isfinite(sag) else None
 
 
-def outside(way: Points, corridor: Corridor, x: float, y: float) -> float:
-    """Negative inside. Past an end, the wider side counts."""
-    starts, along = way[:-1], np.diff(way, axis=0)
-    offsets = (x, y) - starts
-    share = (offsets * along).sum(axis=1) / np.maximum((along * along).sum(axis=1), 1e-12)
-    distance = np.hypot(*(offsets - np.clip(share, 0, 1)[:, None] * along).T)
-    is_left = along[:, 0] * offsets[:, 1] > along[:, 1] * offsets[:, 0]
-    widths = np.where(is_left, corridor.left_width, corridor.right_width)
-    widest = max(corridor.left_width, corridor.right_width)
-    ends = [
-        math.dist(way[end], (x, y)) - widest for end, is_past in ((0, share[0] < 0), (-1, share[-1] > 1)) if is_past
-    ]
-    return min([float((distance - widths).min()), *ends])
+class Path:
+    """A polyline, from which the true way may be `error` away."""
+
+    def __init__(self, points: Points, error: float) -> None:
+        self.points, self.error = points, error
+        corners = points[:, 0] + 1j * points[:, 1]
+        steps = np.diff(corners)
+        kept = np.flatnonzero(abs(steps) > 1e-9) if (abs(steps) > 1e-9).any() else np.array([0])
+        self._starts, self._lengths = corners[kept], abs(steps[kept])
+        self._turns = np.exp(-1j * np.angle(steps[kept]))
+
+    def outside(self, left: float, right: float, x: float, y: float) -> float:
+        """Of a corridor of these widths; negative inside. Past an end, the wider side counts."""
+        offsets = (complex(x, y) - self._starts) * self._turns  # along each piece, and to its left
+        distances = abs(offsets - np.minimum(np.maximum(offsets.real, 0), self._lengths))
+        least = (distances - np.where(offsets.imag > 0, left, right)).min()
+        for end, is_past in (0, offsets[0].real < 0), (-1, offsets[-1].real > self._lengths[-1]):
+            least = min(least, distances[end] - max(left, right)) if is_past else least
+        return float(least) - self.error

@@ -138,7 +138,7 @@ class Vehicle:
             if self._state and (not self._settled or math.dist(place[:2], self._settled[1:3]) > self._error):
                 self.moved = min(self.moved, time)
         if isinstance(content, State):
-            stated = Stated(self._latest, content, heard, self._follows(content))
+            stated = Stated(self._latest, content, heard, self._follows(content), self._books.route_of(content))
             self._settle(stated, self._pending)
             self._state, self._has_missed = stated, False
         if position and time <= closed:

@@ -40,7 +40,7 @@ function redraw() {
 }
 
 function set(changes) {
-  Object.assign(state, changes);
+  Object.assign(state, changes, run?.settings.byPoses && { monitor: null });
   if (state.monitor !== null && state.monitor === state.target)
     state["target" in changes ? "monitor" : "target"] = null;
   redraw();
@@ -63,7 +63,8 @@ function go(changes) {
 }
 
 function pick(id, isShifted) {
-  if (isShifted || state.monitor === null) set({ monitor: id });
+  if (run.settings.byPoses) set({ target: id === state.target ? null : id });
+  else if (isShifted || state.monitor === null) set({ monitor: id });
   else if (id === state.monitor) set(state.target === null ? { monitor: null } : { target: null });
   else set({ target: id === state.target ? null : id });
 }
@@ -125,7 +126,7 @@ function showWords(isFresh) {
   $("stage").ariaBusy = !isFresh;
   if (!isFresh) return;
   panel.show(run, frame, state);
-  showLegend(frame);
+  showLegend(run.settings, frame);
   showRounds(run.settings, frame, state.round, (round) => set({ round }));
   if (!state.playing) writeAddress();
 }
@@ -145,19 +146,20 @@ function showStatus() {
 
 function writeAddress() {
   const { period, monitor, target, round, keepingUp } = state;
-  const entries = Object.entries({ period: keepingUp ? null : period, monitor, target, round });
+  const shown = period - (status === "replay" ? run.settings.origin : 0); // a live run forgets its first periods
+  const entries = Object.entries({ period: keepingUp ? null : shown, monitor, target, round });
   const query = String(new URLSearchParams(entries.filter(([, value]) => value !== null)));
   if (query !== location.search.slice(1)) history.replaceState(null, "", `${location.pathname}${query && "?"}${query}`);
 }
 
 /** With no period asked for, a recording opens on its latest conviction and a live run on its present. */
 function begin(isFirst) {
-  const { scenario, vocabulary } = run.settings;
+  const { scenario, vocabulary, origin } = run.settings;
   $("scenario").textContent = [...new Set([scenario, vocabulary.protocol])].join(" · ");
   document.title = `${scenario} · peerwatch`;
   [frame, worded] = [null, null];
   stage.fit();
-  if (isFirst && state.period !== null) return go({ period: state.period });
+  if (isFirst && state.period !== null) return go({ period: state.period + (state.period < origin / 2 ? origin : 0) });
   if (status === "live") return goLive();
   const convictions = run.findings.filter(
     ({ kind, ids }) => kind === "convicted" && (state.target ?? ids[0]) === ids[0],

@@ -74,6 +74,12 @@ export class Panel {
       const why = visibility ? unseen : "It is not equipped to watch others.";
       return [`${capital(this.#name(state.monitor))} gave no verdict on ${this.#name(target.id)}`, "", "", why];
     }
+    if (target && settings.byPoses) {
+      const name = capital(this.#name(target.id));
+      if (target.mark === "uncertain") return [`${name} is `, "uncertain", "", `It is excused for now: ${target.mode}.`];
+      const reason = finding?.reason ?? "Its own messages show no rule broken.";
+      return target.mark in SIGNS && !finding ? [`${name} is `, target.mark, "", reason] : [name, "", "", reason];
+    }
     if (target) {
       return [capital(this.#name(target.id)), "", "", finding?.reason ?? "No monitor judged it in this period."];
     }
@@ -88,7 +94,9 @@ export class Panel {
     const number = robots.length - robots.filter(({ id }) => settings.posts?.includes(id)).length;
     const count = `${number} ${this.noun}${number === 1 ? "" : "s"}`;
     const earlier = findings.some(({ kind, period }) => kind === "convicted" && period <= frame.period);
-    const more = `Each ${this.noun} works out what would have to be hidden where for its neighbours' motion to be legal.`;
+    const more = settings.byPoses
+      ? `Each ${this.noun} is judged by its own messages: where it says that it is, against what it was told.`
+      : `Each ${this.noun} works out what would have to be hidden where for its neighbours' motion to be legal.`;
     return [`${count}, ${earlier ? "none of them" : "nobody"} convicted so far`, "", "", more];
   }
 
@@ -103,8 +111,10 @@ export class Panel {
       if (select.options[0].text !== label) Object.assign(select.options[0], { text: label, value: "" });
       if (select.value !== (state[role] ?? "")) select.value = state[role] ?? "";
     }
-    $("hint").textContent =
-      state.monitor === null
+    $("monitor").parentElement.hidden = this.settings.byPoses;
+    $("hint").textContent = this.settings.byPoses
+      ? `Click a ${this.noun} to see how it is judged.`
+      : state.monitor === null
         ? `Click a ${this.noun} to see the world as it does.`
         : state.target === null
           ? `Click another ${this.noun} to see why it is judged so.`

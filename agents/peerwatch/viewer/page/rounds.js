@@ -71,20 +71,26 @@ function drawCard(canvas, frame, steps) {
   });
 }
 
-export function showLegend(frame) {
+export function showLegend({ byPoses }, frame) {
   const tile = new Path2D("M2 2h14v14H2z");
   const line = new Path2D("M1 13Q9 2 17 13");
   const steps = frame.reasonings.flatMap((reasoning) => reasoning.steps);
   const has = (need) => steps.some(({ patches }) => patches.some((patch) => patch.need === need));
   const patch = (need) => [NEEDS[need].key ?? NEEDS[need].words, (pen) => marks.patch(pen, tile, need)];
-  const entries = [
+  const witnessed = [
     ["monitor's view", (pen) => marks.paint(pen, marks.circle(9, 9, 8), `${ink.monitor}66`)],
     ["witnesses' view", (pen) => marks.paint(pen, marks.circle(9, 9, 8), `${ink.text}30`)],
     ["region", (pen) => marks.region(pen, tile)],
     ...["somebody", "nobody", ...["either", "excluded", "vacant", "taken", "absent"].filter(has)].map(patch),
     ["link", (pen) => marks.stroke(pen, line, ink.muted, 1.2)],
   ];
-  if (frame.readings) {
+  const entries = byPoses ? [] : witnessed;
+  if (byPoses || frame.readings?.ways.length) {
+    const way = new Path2D("M1 9H17");
+    entries.push(["base: released by its order", (pen) => marks.stroke(pen, way, ink.cooperative, 2.5)]);
+    entries.push(["horizon: planned, and not released", (pen) => marks.stroke(pen, way, ink.muted, 1.5, [4, 3])]);
+  }
+  if (frame.readings && !byPoses) {
     entries.push(["a beam's end", (pen) => marks.paint(pen, marks.circle(9, 9, 1.5), ink.monitor)]);
     entries.push(["detected, unclaimed", (pen) => marks.stranger(pen, 9, 9)]);
   }

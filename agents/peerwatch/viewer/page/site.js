@@ -36,7 +36,7 @@ function drawWay(pen, camera, points, colour, dashes, name) {
   const [x, y] = places.at(-1);
   stroke(pen, new Path2D(`M${places.join("L")}`), colour, dashes.length ? 1.5 : 2.5, dashes);
   paint(pen, circle(x, y, 4), colour);
-  if (name) write(pen, name, x + 8, y - 9, colour, font(10, 500), "left");
+  if (name) write(pen, name, x + 14, y + 16, colour, font(10, 500), "left");
 }
 
 /** A site's ticks are told by their time. */

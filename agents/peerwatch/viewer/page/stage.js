@@ -5,6 +5,7 @@ import { $, surface } from "./dom.js";
 import { drawScene, poses, radiusOf } from "./scene.js";
 
 const FADE = matchMedia("(prefers-reduced-motion)").matches ? 1 : 450; // ms
+const ROOM = 4; // metres round a target that has no regions
 const LARGEST_BODY = 54;
 const LEAST_BODY = 22; // pixels; a fit shows fewer robots rather than smaller ones
 
@@ -73,7 +74,7 @@ export class Stage {
     if (!isStale && !this.#isUsers && robots.size && this.#framed !== (chosen?.id ?? "")) {
       this.#frame(settings.ground, frame, chosen);
     }
-    this.#keepUp(chosen, settings.ground);
+    this.#keepUp(chosen, settings);
     if (frame === this.#shown.frame && round !== this.#shown.round) this.#fading = { ...this.#shown, from: now };
     this.#shown = { frame, round };
     const left = this.#fading?.frame === frame ? 1 - (now - this.#fading.from) / FADE : 0;
@@ -89,7 +90,14 @@ export class Stage {
     const around = ({ x, y, size }) => square(x, y, Math.hypot(...size));
     [this.#framed, this.#anchor] = [chosen?.id ?? "", null];
     const monitor = robots.get(frame.visibility?.monitor);
-    if (chosen && chosen.id === frame.target) {
+    const ways = (frame.readings?.ways ?? []).flatMap(([id, ...parts]) =>
+      id === (chosen?.id ?? id) ? parts.flat().map((point) => square(...point, 1)) : [],
+    );
+    if (chosen && chosen.id === frame.target && !frame.regions.length) {
+      camera.fit(bounds([square(chosen.x, chosen.y, ROOM), ...ways]), 24, 24);
+      const least = LEAST_BODY / 2 / Math.max(...chosen.size);
+      if (camera.scale < least && isFinite(least)) Object.assign(camera, { x: chosen.x, y: chosen.y, scale: least });
+    } else if (chosen && chosen.id === frame.target) {
       const rivals = frame.reasonings[0]?.conflict.map((id) => robots.get(id)) ?? [];
       const near = [chosen, monitor, ...rivals].filter(Boolean).map((robot) => around(robot));
       const witnesses = frame.reasonings[0]?.steps.at(-1).witnesses.map(({ id }) => robots.get(id)) ?? [];
@@ -111,7 +119,7 @@ export class Stage {
     } else {
       const all = [...robots.values()];
       const floor = stage[0] && stage[1] ? [[stage[0][0], stage[1][0], stage[0][1], stage[1][1]]] : [];
-      camera.fit(bounds([...floor, ...all.map((robot) => around(robot))]), 24, 16);
+      camera.fit(bounds([...floor, ...ways, ...all.map((robot) => around(robot))]), 24, 16);
       const length = Math.max(...(all.find(({ size }) => size[0])?.size ?? [1]));
       if (!frame.readings && camera.scale * length < LEAST_BODY / 2) camera.scale = (LEAST_BODY * 1.3) / length;
       camera.scale = Math.min(camera.scale, LARGEST_BODY / length);
@@ -119,12 +127,12 @@ export class Stage {
   }
 
   /** With nobody chosen, on open ground, it goes along with the traffic, which would else leave it behind. */
-  #keepUp(chosen, { stage }) {
+  #keepUp(chosen, { ground: { stage }, byPoses }) {
     const { camera } = this;
     const robots = this.#robots;
     const gap = (robot) => Math.hypot(robot.x - camera.x, robot.y - camera.y);
     const nearest = () => [...robots.values()].reduce((a, b) => (a && gap(a) <= gap(b) ? a : b), null);
-    const robot = chosen ?? (stage[0] ? null : (robots.get(this.#anchor?.id) ?? nearest()));
+    const robot = chosen ?? (stage[0] || byPoses ? null : (robots.get(this.#anchor?.id) ?? nearest()));
     if (!robot) return;
     if (this.following && this.#anchor?.id === robot.id) {
       camera.x += robot.x - this.#anchor.x;

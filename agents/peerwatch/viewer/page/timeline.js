@@ -55,7 +55,7 @@ export class Timeline {
     const canvas = $("verdicts");
     document.body.style.setProperty(
       "--names",
-      `${clamp(18 + 6.5 * Math.max(...rows.map(([id]) => id.length)), 32, 90)}px`,
+      `${clamp(18 + 7.5 * Math.max(...rows.map(([id]) => id.length)), 32, Math.min(innerWidth / 4, 150))}px`,
     );
     canvas.style.height = `${rows.length * ROW}px`;
     const pen = surface(canvas);

@@ -1,6 +1,7 @@
 """A site's peers: how quickly one core replays a sample's 19 sensors, and how soon a finding is out.
 
 With `promise [SECONDS] [FIRST_SEED]` it looks for wrong evidence and wrong verdicts in more scenes than the tests do.
+With `bags` it holds the findings from each outside sample, written as a bag with a Nav2 map, against those from JSON.
 """
 
 import gzip
@@ -9,16 +10,21 @@ import math
 import sys
 import tempfile
 import time
+import tomllib
 import tracemalloc
 from itertools import count
 from pathlib import Path
 
 import peerwatch
+from peerwatch.readers.ros.bag import open_bag
+from peerwatch.readers.ros.robots import Robots
 from peerwatch.readers.site_file import SAMPLE_OBSERVATIONS, SAMPLE_SITE
-from tests.floors import Actor, Floor, site_of, site_text
+from tests.floors import Actor, Floor, broken, judged, site_of, site_text, toml
+from tests.ros.bags import as_bag, as_nav2
 from tests.sensors.scenes import wrong_evidence, wrong_verdicts
 
 SHARED = Path(__file__).parents[2] / "shared" / "data" / "floor"
+IN_BAGS = "blocking", "keep-out", "speed-limit"
 
 
 def replay(name, site_file, observations):
@@ -65,9 +71,31 @@ def promise(seconds=60, first_seed=1000):
     return bool(failures)
 
 
+def bags():
+    failures = 0
+    for source in sorted(SHARED.glob("*")):
+        lines = gzip.decompress((source / "observations.jsonl.gz").read_bytes()).splitlines()
+        tables = tomllib.loads((source / "site.toml").read_text())
+        with tempfile.TemporaryDirectory() as name:
+            tables["map"] = as_nav2(folder := Path(name), tables["map"])
+            (folder / "site.toml").write_text("".join(f"{key} = {toml(value)}\n" for key, value in tables.items()))
+            site = peerwatch.load_site(folder / "site.toml")
+            with open_bag(as_bag(folder, map(json.loads, lines))) as bag:
+                reports = [judged(site, (line.text for line in Robots(bag, site).lines()))]
+        reports.append(judged(peerwatch.load_site(source / "site.toml"), lines))
+        from_bag, from_json = (sorted(each for each in broken(report) if each[0] in IN_BAGS) for report in reports)
+        print(
+            f"{source.name}: from the bag {from_bag}, and from JSON {'the same' if from_bag == from_json else from_json}"
+        )
+        failures += from_bag != from_json
+    return bool(failures)
+
+
 def main(kind="replay", *more):
     if kind == "promise":
         return promise(*more)
+    if kind == "bags":
+        return bags()
     samples = [(each.name, each / "site.toml", each / "observations.jsonl.gz") for each in sorted(SHARED.glob("*"))]
     for sample in samples or [("the shipped sample", SAMPLE_SITE, SAMPLE_OBSERVATIONS)]:
         replay(*sample)

@@ -115,7 +115,12 @@ def test_one_script_redraws_every_shipped_figure(tmp_path, monkeypatch):
     monkeypatch.setattr(animation, "_TWEENS", 0)
     folder = ROOT / "docs" / "figures"
     runpy.run_path(folder / "redraw.py")["main"](tmp_path)
-    shipped = {file.name for file in folder.glob("[0-9]-*.png")} | {"hog-chain.gif"}
+    shipped = {file.name for file in folder.glob("[0-9]-*.png")} | {
+        "hog-chain.gif",
+        "racks.png",
+        "depot.png",
+        "vda5050.png",
+    }
     assert {file.name for file in tmp_path.iterdir()} == shipped
     assert all(reddish(Image.open(tmp_path / name)) > 1000 for name in shipped)
     assert (folder / "hog-chain.gif").stat().st_size < 400_000

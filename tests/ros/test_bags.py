@@ -1,7 +1,5 @@
 """Robots, poses and scans from bags."""
 
-import gzip
-import json
 import math
 import tomllib
 from collections import Counter
@@ -15,7 +13,7 @@ from peerwatch.messages.observation import BadObservation
 from peerwatch.readers.ros.bag import open_bag
 from peerwatch.readers.ros.robots import Robots
 from peerwatch.sensors.intake import Intake
-from tests.floors import Actor, Floor, box, broken, judged, person, post, room, site_of, site_text, standing, toml
+from tests.floors import Actor, Floor, box, broken, judged, person, post, room, site_of, site_text, standing
 from tests.ros.bags import Recorder, as_bag, as_nav2
 from tests.support import extra, peerwatch, rows, shared
 
@@ -99,6 +97,32 @@ def test_a_localisers_jump_is_not_smeared_into_speed(tmp_path):
     assert (broken(report), [each.cause for each in report.faults]) == (set(), ["jump"])
 
 
+@pytest.mark.parametrize("carrier", ["odom", "base_footprint"])
+def test_poses_are_taken_at_the_stamps_of_the_link_that_carries_the_motion(tmp_path, carrier):
+    """Not at a suspension's, nor at those of a localiser that has jumped, which are a second ahead."""
+    bag = Recorder("mcap")
+    for step in range(40):
+        time, x = 1 + step / 10, 0.15 * max(step - 20, 0)
+        bag.tf("/a/tf", time + 0.05, "base_footprint", "base_link", 0.002 * (step % 2))
+        bag.tf("/a/tf", time, "odom", "base_footprint", x * (carrier != "odom"))
+        ahead, place = (0, 3 + x) if carrier == "odom" else (1, 3.0)
+        bag.tf("/a/tf", time + ahead, "map", "odom", place * (step > 2), received=time)
+    observations, _ = read(bag.save(tmp_path))
+    assert [each.time for each in observations] == sorted(each.time for each in observations)
+    driving = {each.time: each.pose.x for each in observations if each.time > 3}
+    assert len(driving) >= 19
+    assert driving == pytest.approx({time: 3 + 1.5 * (time - 3) for time in driving}, abs=0.003)
+
+
+@pytest.mark.parametrize("rate", [10, 50])
+def test_stamps_in_whole_seconds_are_a_fault_and_no_speeding(tmp_path, rate):
+    bag, site = Recorder("mcap"), site_of(ros={"pose": "p"})
+    for step in range(8 * rate):
+        bag.pose("/a/p", 1000 + step // rate, 1.5 * step / rate, 0.0, 0.0)
+    report = judged(site, read(bag.save(tmp_path), site)[0])
+    assert (broken(report), [each.cause for each in report.faults]) == (set(), ["jump"])
+
+
 def test_a_range_outside_the_sensors_limits_says_nothing_and_neither_does_a_tilted_or_loose_scanner(tmp_path):
     bag = Recorder("ros1")
     bag.tf("/a/tf", 1.0, "map", "base_link")
@@ -162,14 +186,3 @@ def test_the_outside_bag_shows_a_fault_and_proves_no_speeding():
     assert len(observations) == 5273
     assert "jump" in [each.cause for each in report.faults]
     assert "speed-limit" not in [each.rule for each in report.violations]
-
-
-def outside_sample(folder, name):
-    """As a bag with a Nav2 map. `benchmarks/floor.py` holds its findings against those from JSON."""
-    source = shared(f"data/floor/{name}")
-    tables = tomllib.loads((source / "site.toml").read_text())
-    tables["map"] = as_nav2(folder, tables["map"])
-    (folder / "site.toml").write_text("".join(f"{key} = {toml(value)}\n" for key, value in tables.items()))
-    return as_bag(
-        folder, map(json.loads, gzip.decompress((source / "observations.jsonl.gz").read_bytes()).splitlines())
-    )

@@ -69,6 +69,7 @@ class Intake:
         self._scans: dict[object, Observation] = {}
         self._faults: dict[str, str] = {}
         self._stated: Observation | None = None
+        self._first: Observation | None = None  # of those with the latest stamp
         self._doubted_until = self._jumped_at = -math.inf
 
     def add(self, observation: Observation) -> None:
@@ -89,7 +90,10 @@ class Intake:
         later = self._coming[: bisect_right(self._coming, time + 2 * LATENESS, key=_TIME)]
         leaps = [leap(*pair, self._bounds) for pair in pairwise([last, *later])]
         # Where it states several places for one moment, the steps on both sides may be jumps too.
-        jumped = any("jump" in found and each.time == later[0].time for found, each in zip(leaps, later, strict=True))
+        jumped = any(
+            each.time == later[0].time and "jump" in (found | leap(later[0], each, self._bounds))
+            for found, each in zip(leaps, later, strict=True)
+        )
         jumped |= self._jumped_at >= last.time or (earlier is not None and self._jumped_at > earlier.time)
         nearest = {kind: self._nearest(kind, time, later) for kind in ("scan", "sees", "detections")}
         clearings = [each for scans in self._by_scanner(time, later) for each in self._swept(time, scans)]
@@ -120,6 +124,10 @@ class Intake:
             self._check(before, observation)
             if not is_present(before.time, observation.time, self._bounds):
                 self._faults.setdefault("silence", f"it said nothing for {observation.time - before.time:.3g} s")
+        if self._first and self._first.time == observation.time:  # coarse stamps, in steps that are each small enough
+            self._check(self._first, observation)
+        else:
+            self._first = observation
         is_trusted = observation.time > self._doubted_until
         for kind in ("pose", "scan", "sees", "detections"):
             if getattr(observation, kind) is not None:

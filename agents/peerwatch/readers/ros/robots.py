@@ -149,7 +149,7 @@ class Robots:
         if robot.base is None or robot.ros.pose or (chain := robot.tree.chain(robot.base, robot.ros.map_frame)) is None:
             return None
         dynamic = [link for link in chain if not link.is_static]
-        return chain, next((link for link in dynamic if link.has_moved), dynamic[0] if dynamic else None)
+        return chain, next((link for link in dynamic if link.has_driven), dynamic[0] if dynamic else None)
 
     def _moved(self, link: Link, time: float, matrix: Matrix) -> Found:
         for robot in self._robots.values():

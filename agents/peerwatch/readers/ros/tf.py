@@ -13,6 +13,8 @@ Matrix = NDArray[np.float64]
 IDENTITY: Matrix = np.eye(4)
 MEMORY = 12.0  # seconds
 _HELD = 5.0  # seconds for which a localiser's correction holds
+_DRIVEN = 0.2  # metres
+_PAUSE = 1.5  # seconds between two changes, after which they are no one motion
 _MOST_FRAMES, _MOST_SAMPLES, _DEEPEST = 20_000, 20_000, 64
 _TIME = itemgetter(0)
 
@@ -52,6 +54,9 @@ class Link:
     def __init__(self, parent: str) -> None:
         self.parent, self.is_static = parent, False
         self.has_moved = self.has_turned = False
+        self.has_driven = False
+        """It has gone some way in several steps, as neither a localiser's jump nor a suspension does."""
+        self._motion = -math.inf, 0, IDENTITY  # its latest change, how many have come in a row, and from where
         self._samples: list[tuple[float, Matrix]] = []
         self._count = 0
 
@@ -60,6 +65,10 @@ class Link:
         if samples and not (is_static or (self.has_moved and self.has_turned)):
             self.has_moved |= math.dist(matrix[:2, 3], samples[-1][1][:2, 3]) > 1e-6
             self.has_turned |= bool(abs(matrix[:3, :3] - samples[-1][1][:3, :3]).max() > 1e-6)
+        if samples and not (is_static or self.has_driven) and math.dist(matrix[:2, 3], samples[-1][1][:2, 3]) > 1e-6:
+            then, steps, start = self._motion
+            self._motion = (time, steps + 1, start) if time - then <= _PAUSE else (time, 0, matrix)
+            self.has_driven = self._motion[1] > 1 and math.dist(matrix[:2, 3], start[:2, 3]) > _DRIVEN
         if is_static or (samples and time < samples[-1][0] - MEMORY):
             samples.clear()
         insort(samples, (time, matrix), key=_TIME)

@@ -84,9 +84,8 @@ def bags():
                 reports = [judged(site, (line.text for line in Robots(bag, site).lines()))]
         reports.append(judged(peerwatch.load_site(source / "site.toml"), lines))
         from_bag, from_json = (sorted(each for each in broken(report) if each[0] in IN_BAGS) for report in reports)
-        print(
-            f"{source.name}: from the bag {from_bag}, and from JSON {'the same' if from_bag == from_json else from_json}"
-        )
+        other = "the same" if from_bag == from_json else from_json
+        print(f"{source.name}: from the bag {from_bag}, and from JSON {other}", flush=True)
         failures += from_bag != from_json
     return bool(failures)
 

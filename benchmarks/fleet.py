@@ -12,6 +12,7 @@ from typing import NamedTuple
 import psutil
 
 from peerwatch import Fleet, Scenario, load_scenario
+from peerwatch.results.outboxes import with_links
 from peerwatch.results.recording import Recording
 
 _WARM = 3  # periods that are left out, in which the robots build their tables
@@ -25,7 +26,7 @@ class Measure(NamedTuple):
     """Milliseconds for each robot and period."""
     megabytes: float
     sent: float
-    """Bytes that a robot sends in a period."""
+    """Bytes of links that a robot sends in a period."""
     lost: int
 
 
@@ -45,8 +46,7 @@ async def measure(scenario: Scenario, periods: int, deadline: float = _PATIENT) 
             done, seconds, after = fleet.period - first, time.perf_counter() - began, spent()
             memory = [each.memory_full_info() for each in groups["robots"]]
         with Recording(Path(folder)) as recording:
-            own = ("link", "motion", "verdicts")
-            sent = sum(len(payload) for topic, payload in recording.messages() if topic.startswith(own))
+            sent = sum(len(raw.payload) for raw in with_links(recording.messages()) if raw.topic.startswith("link/"))
     robots = len(scenario.robots)
     return Measure(
         done * scenario.period / seconds,
@@ -58,7 +58,7 @@ async def measure(scenario: Scenario, periods: int, deadline: float = _PATIENT) 
 
 
 async def unrecorded(scenario: Scenario, periods: int) -> tuple[float, int]:
-    """The pace, and how many were lost, with no results folder. The world then has no need to hear the links."""
+    """The pace, and how many were lost, with no results folder."""
     async with Fleet(scenario) as fleet:
         await fleet.reach(_WARM)
         first, began = fleet.period, time.perf_counter()
@@ -83,13 +83,17 @@ def _endless(name: str, **overrides: int) -> Scenario:
 async def _fleets() -> None:
     eight = await measure(_endless("highway", crowd_count=8), 60)
     print(f"8 robots: {eight.pace:.1f} times real time (target 4)")
-    fifty = await measure(_endless("highway"), 30, deadline=10)
+    fifty = await measure(_endless("highway"), 60, deadline=10)
     pace, lost = await unrecorded(_endless("highway"), 30)
-    print(f"50 robots: {pace:.2f} times real time (target 1), {lost} lost (target 0)")
-    print(f"  with results written: {fifty.pace:.2f} times, {fifty.lost} lost")
+    print(f"50 robots: {pace:.2f} times real time, {lost} lost (target 0)")
+    print(f"  with results written: {fifty.pace:.2f} times (target 1.5), {fifty.lost} lost")
     print(f"  {fifty.megabytes:.1f} MB (PSS) a robot (target 20)")
-    print("  CPU for each robot and period: " + ", ".join(f"{name} {ms:.1f} ms" for name, ms in fifty.cpu.items()))
-    print(f"  a robot sends {fifty.sent:,.0f} bytes a period; in a fleet of 8, {eight.sent:,.0f}")
+    print(f"  a robot sends {fifty.sent:,.0f} bytes of links a period; in a fleet of 8, {eight.sent:,.0f}")
+    for count, fleet in (50, fifty), (500, await measure(_endless("highway", crowd_count=500), 20)):
+        spent = ", ".join(f"{name} {ms:.2f} ms" for name, ms in fleet.cpu.items())
+        kept = 1000 * 0.25 / fleet.cpu["world"]
+        print(f"{count} robots, {fleet.pace:.2f} times real time, {fleet.lost} lost. A robot-period: {spent}")
+        print(f"  at that cost one world keeps {kept:.0f} robots in real time (target 500)", flush=True)
     signed = await measure(_endless("highway", monitor_tolerate=1), 20)
     six = [await measure(_endless("hog-six-witnesses", monitor_tolerate=f), 60) for f in (0, 1)]
     ratios = six[1].cpu["robots"] / six[0].cpu["robots"], signed.cpu["robots"] / fifty.cpu["robots"]

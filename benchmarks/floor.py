@@ -38,7 +38,7 @@ def replay(name, site_file, observations):
             found = peers.observe(line)
             delays += [newest - each.period * site.period + time.perf_counter() - called for each in found]
     speed = (max(stamps) - min(stamps)) / (time.process_time() - began)
-    print(f"{name}: {speed:.2f} times real time on one core (target: above 1)")
+    print(f"{name}: {speed:.2f} times real time on one core (target: 3)")
     print(f"{name}: {len(delays)} findings, the slowest out {max(delays):.2f} s after its tick (target: within 1)")
 
 

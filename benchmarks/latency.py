@@ -44,8 +44,8 @@ def replay(overrides, name, roster, inbox):
 def measure(overrides):
     messages = []
     scenario = highway(CARS, PERIODS, **overrides)
-    LocalRun(scenario, messages.append).run()
-    roster = pack(next(message for message in messages if isinstance(message, Roster)))
+    LocalRun(scenario, post=lambda queue, sent: (messages.extend(sent), queue.extend(sent))).run()
+    roster = pack(next(m for m in messages if isinstance(m, Roster) and m.members))
     inboxes = {profile.id: [] for profile in scenario.robots}
     for message in messages:
         if isinstance(message, View | Link):

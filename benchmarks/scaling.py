@@ -10,8 +10,9 @@ import psutil
 
 from benchmarks.yardstick import highway
 from peerwatch import simulate
-from peerwatch.messages.models import Link, Motion, Verdicts
+from peerwatch.messages.models import Link
 from peerwatch.results.simulate import local_run
+from peerwatch.simulation.local import LocalRun
 from peerwatch.wire import pack
 
 PERIODS = 10
@@ -34,16 +35,17 @@ def timed(cars):
     return seconds / (runs * cars * PERIODS), (most - before) / cars
 
 
-def bytes_sent(cars):
+def links_sent(cars, **overrides):
+    """Bytes of payload, and messages, for a robot-period. In the first period nobody's interest is known yet."""
     sizes = []
 
-    def weigh(message):
-        if isinstance(message, Link | Motion | Verdicts):
-            sizes.append(len(pack(message)))
+    def post(queue, messages):
+        sizes.extend(len(pack(message)) for message in messages if isinstance(message, Link) and message.period)
+        queue.extend(messages)
 
-    with local_run(highway(cars, 4), None, watcher=weigh) as run:
-        run.run()
-    return sum(sizes) / (cars * 4)
+    periods = max(4000 // cars, 3)
+    LocalRun(highway(cars, periods, **overrides), post=post).run()
+    return sum(sizes) / (cars * (periods - 1)), len(sizes) / (cars * (periods - 1))
 
 
 def main():
@@ -51,15 +53,17 @@ def main():
     for cars in (50, 500, 5000):
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
             seconds, memory = fresh.submit(timed, cars).result()
-            sent = fresh.submit(bytes_sent, cars).result()
+            sent, messages = fresh.submit(links_sent, cars).result()
         first = first or (seconds, memory, sent)
         print(
             f"{cars:>5} cars: {seconds * 1e6:,.0f} µs a robot-period ({seconds / first[0]:.2f}×), "
             f"{memory / 1e3:,.0f} kB a robot ({memory / first[1]:.2f}×), "
-            f"{sent:,.0f} bytes sent a robot-period ({sent / first[2]:.2f}×)",
+            f"{sent:,.0f} bytes in {messages:.1f} links a robot-period ({sent / first[2]:.2f}×)",
             flush=True,
         )
-    print("target: time and memory within 1.5× of those at 50 cars, and bytes flat")
+    for name, overrides in ("signed", {"monitor.tolerate": 1}), ("a tenth lost", {"network.loss": 0.1}):
+        print("flooded, {}: {:,.0f} bytes in {:.1f} links".format(name, *links_sent(50, **overrides)))
+    print("target: time and memory within 1.5× of those at 50 cars, and bytes flat and under 5,000")
 
 
 if __name__ == "__main__":

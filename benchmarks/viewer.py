@@ -1,7 +1,7 @@
 """What recording costs a run, how smoothly 50 cars play in Chromium, and how fast 10,000 periods open and seek.
 
 The long recording starts with the 40 real periods of `highway`. After those it repeats their ground truth and
-verdicts, in a chunk a period as a real run of this size has them, but without link messages. Opening is timed from
+verdicts, in a chunk a period as a real run of this size has them. Opening is timed from
 the start of `peerwatch view` to the first picture in the browser.
 """
 

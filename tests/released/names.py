@@ -22,6 +22,8 @@ def public_names():
     for name, method in inspect.getmembers(peerwatch.Fleet, inspect.iscoroutinefunction):
         if not name.startswith("_"):
             yield from _arguments(f"peerwatch.Fleet.{name}", method)
+    for kind, name in ("Peers", "observe"), ("Peers", "report"), ("Sidecar", "observe"):
+        yield from _arguments(f"peerwatch.{kind}.{name}", getattr(getattr(peerwatch, kind), name))
     for name, command in typer.main.get_command(build()).commands.items():
         yield f"peerwatch {name}"
         yield from (f"peerwatch {name} {flag}" for option in command.params for flag in option.opts if flag[0] == "-")

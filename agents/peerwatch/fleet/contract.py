@@ -15,7 +15,7 @@ from peerwatch.brokers.listener import Listener
 from peerwatch.detection.certificate import Certificate, Keyring
 from peerwatch.detection.testimony import Statement
 from peerwatch.fleet.json_schema import Json, schema_of
-from peerwatch.messages.models import Message, Report
+from peerwatch.messages.models import Message, Outbox, Report
 from peerwatch.messages.observation import Observation
 from peerwatch.messages.topics import TOPICS, Role, Topic, prefix
 from peerwatch.results.folder import FORMAT
@@ -41,6 +41,7 @@ def generated() -> dict[str, str]:
         "asyncapi": _asyncapi(),
         **{f"messages/{topic.kind}": schema_of(topic.model) | {"$comment": _form(topic)} for topic in TOPICS},
         "messages/statement": schema_of(Statement) | {"$comment": _ON_THE_WIRE},
+        "messages/outbox": schema_of(Outbox) | {"$comment": _ON_THE_WIRE},
         "messages/pose-statement": schema_of(PoseStatement) | {"$comment": _ON_THE_WIRE},
         "files/site": schema_of(SiteTable) | {"title": "Site", "description": "A site's TOML file."},
         "files/scenario": schema_of(ScenarioTable) | {"title": "Scenario", "description": "A scenario's TOML file."},

@@ -218,6 +218,8 @@ HABITS = {
     ),
     "one counter with the orders": _in_place(lambda _, p, n: p.update(headerId=n)),
     "no counter": _in_place(lambda _, p, __: p.update(headerId=0)),
+    "another maker's name in the orders": _in_place(lambda e, p, _: of_kind(e, "order") and p.update(manufacturer="X")),
+    "retain as text": _in_place(lambda e, *_: e.update(retain="0")),
     "payloads as text": _in_place(lambda e, p, _: e.update(payload=json.dumps(p))),
     "no tst": lambda entries: [json.dumps({"topic": e["topic"], "payload": e["payload"]}) for e in entries],
 }

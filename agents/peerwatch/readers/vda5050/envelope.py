@@ -38,7 +38,8 @@ def logged(line: str, place: str) -> Heard:
             raise ValueError
     except (ValueError, TypeError, OverflowError):
         raise BadObservation("bad tst", "its tst is no time") from None
-    return Heard(entry["topic"], entry.get("payload"), received, bool(entry.get("retain")), place)
+    is_retained = str(entry.get("retain")).casefold() in ("1", "1.0", "true")
+    return Heard(entry["topic"], entry.get("payload"), received, is_retained, place)
 
 
 def addressed(heard: Heard) -> Addressed | None:
@@ -76,7 +77,8 @@ def _parsed(text: str | bytes) -> object:
 def _name(stem: str, manufacturer: str, serial: str) -> str:
     """A vehicle goes by its topic, which a cloud's broker may lay out in its own way."""
     levels = stem.split("/")
-    if not (manufacturer and serial and (serial in levels or len(levels) < 2)):
+    is_standard = len(levels) > 2 and re.fullmatch(r"[vV]\d[\d.]*", levels[-3]) and levels[-1] == serial
+    if is_standard or not (manufacturer and serial and (serial in levels or len(levels) < 2)):
         manufacturer, serial = ["", *levels][-2:]
     name = re.sub(r"^\W|[^\w.\-]", "_", f"{manufacturer}.{serial}", flags=re.ASCII)
     return (name if len(name) <= 64 else f"{name[:24]}_{name[-39:]}") if manufacturer and serial else ""

@@ -10,6 +10,13 @@ CHECKS = [
     ["ruff", "format", "--check"],
     ["mypy"],
     ["lint-imports"],
+    [
+        "python",
+        "-m",
+        "compileall",
+        "-q",
+        "agents",
+    ],  # where Python writes no bytecode, every command would compile it all
     ["pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal", "-ra", *sys.argv[1:]],
 ]
 

@@ -1,12 +1,16 @@
 import pytest
 import shapely
 
+from peerwatch import load_scenario
 from peerwatch.errors import InputError
 from peerwatch.explanation.frame import Frames
 from peerwatch.explanation.period import judged_periods
 from peerwatch.explanation.reasoning import central
 from peerwatch.messages.models import Link, Verdicts, View
+from peerwatch.results.recorder import Recorder
 from peerwatch.results.recording import Recording
+from peerwatch.simulation.lies import Liar
+from peerwatch.simulation.local import LocalRun
 from tests.viewer.runs import changed, frames, messages, record, steps
 
 
@@ -155,3 +159,19 @@ def test_a_conviction_shows_from_its_period_on_and_picks_the_first_monitor_to_re
     assert [run.latest_convict(period) for period in range(3)] == [None, "1", "1"]
     assert [sprite(run.frame(period), "1").badges for period in range(3)] == [{}, {"convicted": 1}, {"convicted": 1}]
     assert run.frame(1, target="1").visibility.monitor == "2"
+
+
+def test_a_routed_period_is_explained_as_a_flooded_one_is(tmp_path):
+    scenario, cases = load_scenario("highway", {"crowd.count": 12, "network.range": 46.0, "periods": 3}), []
+    for name, liars in ("routed", {}), ("flooded", {robot.id: Liar() for robot in scenario.robots}):
+        with Recorder(tmp_path / name) as recorder:
+            LocalRun(scenario, recorder, liars=liars).run()
+        with Recording(tmp_path / name) as source:
+            frames = [Frames(source).frame(2, robot.id) for robot in scenario.robots]
+        steps = [(each.target, step) for frame in frames for each in frame.reasonings for step in each.steps]
+        cases.append(
+            [(step.verdict, step.reason, [(w.id, w.round, w.says) for w in step.witnesses]) for _, step in steps]
+        )
+        if not liars:
+            assert {w.via == target for target, step in steps for w in step.witnesses if w.round == 2} == {True}
+    assert cases[0] == cases[1]

@@ -39,6 +39,7 @@ RUNS = [
     ("hog-six-witnesses", {"stage": {"x": [-200.0, 400.0]}}),
     ("hog-chain", {}),
     ("six-forklifts", {}),
+    ("highway", {"crowd.count": 7, "network.range": 46.0}),
     ("six-forklifts", {"monitor.tolerate": 1, "monitor.window": 2}),
 ]
 INTEGERS = [0, 1, -1, 2, 3, 7, 15, 16, 100, 255, 256, 2**31, 2**53 - 1, 2**53, 2**63, 2**64 - 1, -(2**63)]

@@ -8,7 +8,7 @@ import pytest
 from peerwatch import load_scenario
 from peerwatch.detection.testimony import read
 from peerwatch.messages.models import Link, Report, Verdicts, View
-from peerwatch.peer.routing import links_in
+from peerwatch.peer.routing import Outboxes
 from peerwatch.scenario.scenario import Profile
 from peerwatch.simulation.intruders import robot_for
 from peerwatch.simulation.lies import Liar
@@ -53,7 +53,7 @@ def findings(messages):
 def stood_for(messages):
     reports = [message for message in messages if isinstance(message, Verdicts)]
     periods = sorted({report.period for report in reports})
-    return [link for period in periods for link in links_in([each for each in reports if each.period == period])]
+    return [link for period in periods for link in Outboxes([each for each in reports if each.period == period])]
 
 
 def without_run(link):

@@ -31,6 +31,7 @@ from peerwatch.plots.sheet import styled
 from peerwatch.results.digest import checksum
 from peerwatch.results.mcap_reader import Reader
 from peerwatch.results.mcap_writer import Writer
+from peerwatch.results.outboxes import with_links
 from peerwatch.results.recording import Recording
 from peerwatch.viewer.server import plain
 from tests.results.rewriting import WAYS, rewrite
@@ -75,7 +76,7 @@ def spoilt_value(random, value):
             del value[key]
         elif isinstance(value, list) and random.random() < 0.08:
             value += deepcopy(value) * random.choice((1, 10))
-        elif key == "body" and isinstance(value[key], bytes) and value[key][:1] == b"\x86":
+        elif key in ("body", "outbox") and isinstance(value[key], bytes) and value[key][:1] in (b"\x84", b"\x87"):
             value[key] = msgpack.packb(spoilt_value(random, msgpack.unpackb(value[key])))
         else:
             value[key] = spoilt_value(random, value[key])
@@ -138,7 +139,7 @@ def show(random, source, folder):
             sheet.figure().savefig(io.BytesIO(), format="png", dpi=20)
     if random.random() < 0.15:
         export(source, folder / "export.mcap")
-    list(source.messages())
+    list(with_links(source.messages()))
 
 
 def attempt(seed, folder):

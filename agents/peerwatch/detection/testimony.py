@@ -106,7 +106,7 @@ class Testimony:
 
     def excerpt(self, targets: Iterable[str]) -> Signed:
         """What it says of some of its targets, unsigned."""
-        pieces = [self.targets[target] for target in targets if target in self.targets]
+        pieces = [self.targets[target] for target in dict.fromkeys(targets) if target in self.targets]
         return assemble(Signed, {"body": pack(self._with(pieces)), "signature": None})
 
     def joined(self, others: Iterable["Testimony"]) -> "Testimony":

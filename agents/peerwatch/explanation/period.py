@@ -17,7 +17,7 @@ from peerwatch.maps.floor import Floor
 from peerwatch.messages import topics
 from peerwatch.messages.models import AUDIT, Actual, Alert, Link, Message, Report, Roster, Sensed, Truth, Verdicts, View
 from peerwatch.messages.topics import Raw
-from peerwatch.peer.routing import links_in
+from peerwatch.peer.routing import Outboxes
 from peerwatch.results.timeline import Timeline
 
 NOTHING: BaseGeometry = shapely.Polygon()
@@ -120,14 +120,11 @@ class RecordedPeriod:
         return self._verdicts[robot]
 
     def links(self, sender: str, receiver: str) -> Iterable[Link]:
-        return list(self._read(Link, sender=sender, receiver=receiver)) or self._routed.get((sender, receiver), ())
+        return list(self._read(Link, sender=sender, receiver=receiver)) or self._outboxes.between(sender, receiver)
 
     @cached_property
-    def _routed(self) -> dict[tuple[str, str], list[Link]]:
-        found: dict[tuple[str, str], list[Link]] = {}
-        for link in links_in([report for robot in self.robots if (report := self.verdicts(robot))]):
-            found.setdefault((link.sender, link.receiver), []).append(link)
-        return found
+    def _outboxes(self) -> Outboxes:
+        return Outboxes(report for robot in self.robots if (report := self.verdicts(robot)))
 
     def _read(self, kind: type[M], **levels: str) -> Iterator[M]:
         topic = topics.BY_MODEL[kind].filter(**levels)

@@ -6,7 +6,8 @@ tells each neighbour about that one's targets, and in round 2 a target passes on
 other their interest a period ahead. One whose interest is not known is taken to want everything, and to hear nobody.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 
 from peerwatch.detection.ledger import Entry, Ledger
 from peerwatch.detection.testimony import Testimony, read
@@ -87,12 +88,12 @@ class Routing(Exchange):
 
     def links(self, round: int) -> list[Link]:
         if round == 1:
-            return _first_links(self._robot, self._period, self._own, self._interest, self._told)
+            return [*_first_links(self._robot, self._period, self._own, self._interest, self._told)]
         if round > ROUNDS:
             return []
         about = {name: entry[0] for name, entry in self._held.items() if self._robot in entry[0].targets}
         self._relayed = relayed(self._told, sorted(about), self._known)
-        return _second_links(self._robot, self._period, about, self._relayed)
+        return [*_second_links(self._robot, self._period, about, self._relayed)]
 
     def absorb(self, link: Link, entries: Sequence[tuple[str, Entry]]) -> None:
         if link.interest:
@@ -104,39 +105,46 @@ class Routing(Exchange):
         self.history.append(dict(self._held) if round <= ROUNDS else self.history[-1])
 
 
-def links_in(reports: Sequence[Verdicts]) -> Iterator[Link]:
-    """The links that one period's outboxes stand for, round by round. One that cannot be read is passed over."""
-    boxes, said = [], {}
-    for report in reports:
-        try:
-            if report.outbox:
-                box = unpack(Outbox, report.outbox)
-                if box.testimony:
-                    said[report.robot] = read(box.testimony)
-                boxes.append((report.robot, report.period, box))
-        except BadMessage:
-            continue
-    for robot, period, box in boxes:
-        yield from _first_links(robot, period, said.get(robot), box.interest, box.told)
-    for robot, period, box in boxes:
-        yield from _second_links(robot, period, said, box.relayed)
+class Outboxes:
+    """The links that one period's outboxes stand for. One that cannot be read is passed over."""
+
+    def __init__(self, reports: Iterable[Verdicts]) -> None:
+        self._boxes: dict[str, tuple[int, Outbox]] = {}
+        self._said: dict[str, Testimony] = {}
+        for report in reports:
+            with suppress(BadMessage):
+                if report.outbox:
+                    if (box := unpack(Outbox, report.outbox)).testimony:
+                        self._said[report.robot] = read(box.testimony)
+                    self._boxes[report.robot] = report.period, box
+
+    def __iter__(self) -> Iterator[Link]:
+        """Round by round."""
+        for sender, (period, box) in self._boxes.items():
+            yield from _first_links(sender, period, self._said.get(sender), box.interest, box.told)
+        for sender, (period, box) in self._boxes.items():
+            yield from _second_links(sender, period, self._said, box.relayed)
+
+    def between(self, sender: str, receiver: str) -> Iterator[Link]:
+        if sender in self._boxes:
+            period, box = self._boxes[sender]
+            first, second = [e for e in box.told if e[0] == receiver], [e for e in box.relayed if e[0] == receiver]
+            yield from _first_links(sender, period, self._said.get(sender), box.interest, tuple(first[:1]))
+            yield from _second_links(sender, period, self._said, tuple(second[:1]))
 
 
-def _first_links(robot: str, period: int, own: Testimony | None, interest: Interest | None, plan: Told) -> list[Link]:
-    return [
-        link(robot, name, period, 1, (own.excerpt(targets),) if own and targets else (), last, interest)
-        for name, targets, last in plan
-    ]
+def _first_links(
+    robot: str, period: int, own: Testimony | None, interest: Interest | None, plan: Told
+) -> Iterator[Link]:
+    for name, targets, last in plan:
+        yield link(robot, name, period, 1, (own.excerpt(targets),) if own and targets else (), last, interest)
 
 
-def _second_links(robot: str, period: int, said: Mapping[str, Testimony], plan: Relayed) -> list[Link]:
-    links = []
+def _second_links(robot: str, period: int, said: Mapping[str, Testimony], plan: Relayed) -> Iterator[Link]:
     for name, witnesses in plan:
-        parts, room = (said[witness].excerpt((robot,)) for witness in witnesses if witness in said), ROOM
-        fitting = []
-        for part in parts:
+        fitting, room = [], ROOM
+        for part in (said[witness].excerpt((robot,)) for witness in witnesses if witness in said):
             if (room := room - size(part)) < 0:
                 break
             fitting.append(part)
-        links.append(link(robot, name, period, ROUNDS, tuple(fitting), last=True))
-    return links
+        yield link(robot, name, period, ROUNDS, tuple(fitting), last=True)

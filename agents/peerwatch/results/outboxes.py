@@ -7,7 +7,7 @@ from itertools import groupby
 from peerwatch.errors import BadMessage
 from peerwatch.messages.models import Verdicts
 from peerwatch.messages.topics import BY_MODEL, Raw, topic_of
-from peerwatch.peer.routing import links_in
+from peerwatch.peer.routing import Outboxes
 from peerwatch.wire import pack, unpack
 
 _VERDICTS = BY_MODEL[Verdicts].kind + "/"
@@ -23,5 +23,5 @@ def with_links(messages: Iterable[Raw]) -> Iterator[Raw]:
         for raw in held:
             with suppress(BadMessage):
                 reports.append(unpack(Verdicts, raw.payload))
-        yield from (Raw(topic_of(link), pack(link)) for link in links_in(reports))
+        yield from (Raw(topic_of(link), pack(link)) for link in Outboxes(reports))
         yield from held

@@ -227,7 +227,7 @@ HABITS = {
 
 @pytest.mark.parametrize("habit", HABITS)
 def test_makers_habits_neither_convict_nor_hide(habit):
-    honest = Agv().order(limits=[1, 2, 0.5]).go((10, 0)).go((20, 0), speed=2).go((30, 0), speed=0.5)
+    honest = Agv().order(limits=[1, 2, 0.5]).go((10, 0)).go((20, 0), speed=2).go((23, 0), speed=0.5)
     assert rules_broken(honest, edit=HABITS[habit]) == set()
     assert rules_broken(rogue(), edit=HABITS[habit], **SITE) == EVERY_RULE
 

@@ -32,6 +32,14 @@ def test_near_a_node_either_edges_limit_may_hold(deviation, is_late):
     assert rules_broken(agv) == set()
 
 
+def test_an_update_that_numbers_its_nodes_anew_is_judged_from_its_start():
+    agv, back = Agv().order().go(*LINE, speed=3), [(30, 0), (30, 10), (30, 20), (30, 30)]
+    agv.fields["lastNodeSequenceId"], first = 0, len(agv.entries)
+    agv.order(back, update=1, limits=[1]).go(back[1], speed=2)
+    agv.entries[first:] = json.loads(json.dumps(agv.entries[first:]).replace('"n0"', '"m0"'))
+    assert rules_broken(agv) == {"speed-limit"}
+
+
 def test_a_vehicle_that_sends_only_states_is_judged_too():
     def states(entries):
         return [each for each in entries if not each["topic"].endswith("visualization")]

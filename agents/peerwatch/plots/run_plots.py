@@ -51,14 +51,16 @@ class RunPlots:
             period = max((found for found in convicted if found in periods), default=periods[0])
         period += periods.start if self.settings.site and period not in periods else 0
         if period not in periods:
-            raise InputError(f"there is no period {choice.period}; the run has {periods[0]} to {periods[-1]}")
+            first, last = periods[0] - self._origin, periods[-1] - self._origin
+            raise InputError(f"there is no period {choice.period}; the run has {first} to {last}")
+        shown = period - self._origin
         if choice.round is not None and choice.round > self.settings.rounds:
             raise InputError(f"there is no round {choice.round}; the run has 0 to {self.settings.rounds}")
         present = sorted(self.frames.recorded(period).robots, key=natural)
         for robot in monitor, target:
             if robot is not None and robot not in present:
                 raise InputError(
-                    f"there is no {naming([repr(robot[:80])])} in period {period}; {suggest(robot, present)}"
+                    f"there is no {naming([repr(robot[:80])])} in period {shown}; {suggest(robot, present)}"
                 )
         if monitor is not None and is_by_poses(self.settings):
             raise InputError("each robot was judged by its own messages, so there is no --monitor; name a --target")
@@ -67,7 +69,7 @@ class RunPlots:
         if target is None and (needs_target or (choice.period is None and monitor is None)):
             target = self.frames.latest_convict(period)
         if target is None and needs_target:
-            raise InputError(f"nobody is convicted by period {period}, so name a --target")
+            raise InputError(f"nobody is convicted by period {shown}, so name a --target")
         return self.frames.frame(period, monitor, target)
 
     def panel(self, frame: Frame, round: int | None = None, heading: str = "") -> Panel:
@@ -82,6 +84,8 @@ class RunPlots:
 
     def grid(self, choice: Choice) -> Sheet:
         """A row for each monitor of the target, a column for each round, and one for all the evidence together."""
+        if is_by_poses(self.settings):
+            raise InputError("each robot was judged by its own messages, so there are no rounds to draw")
         first = self.frame(choice, needs_target=True)
         recorded, target, naming = (
             self.frames.recorded(first.period),
@@ -97,7 +101,8 @@ class RunPlots:
         frames = [frame for name in shown if (frame := self.frames.frame(first.period, name, target)).reasonings]
         if not frames:
             who = "nobody judged" if choice.monitor is None else f"{naming([choice.monitor])} did not judge"
-            raise InputError(f"{who} {naming([target])} in period {first.period}, so there are no rounds to draw")
+            when = f"in period {first.period - self._origin}"
+            raise InputError(f"{who} {naming([target])} {when}, so there are no rounds to draw")
         window, last = window_on([first], self.on_road, brief=True), self.settings.rounds
         numbers, pooled = sorted({*range(min(last, MOST_ROUNDS - 1)), last}), central(recorded, target, monitors)
         rows = [[Panel(frame, window, number, brief=True) for number in numbers] for frame in frames]

@@ -60,7 +60,7 @@ class Progress:
         return found if entered >= last else [range(each.start, last + 2) for each in found]
 
     def _note(self, route: Route, passed: int, time: float, then: Sample) -> None:
-        if route.first is not self._order:
+        if route.first is not self._order or route.stops[passed].node.sequence_id < self._reported:
             self._order, self._entered, self._reported, self._unconfirmed = route.first, -1, -1, []
         known = route.place_of(self._reported)
         for stop in route.stops[passed if known is None else known + 1 : passed + 1]:

@@ -1,8 +1,10 @@
 """Robots, poses and scans from bags."""
 
 import math
+import sqlite3
 import tomllib
 from collections import Counter
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -169,6 +171,16 @@ def test_a_bag_that_is_cut_short_or_is_none_is_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:4200])
     assert "run.bag: is not a whole ROS bag" in peerwatch("monitor", "sample", path, "--in-process", status=2).stderr
     assert "is a folder with no metadata.yaml" in peerwatch("check", "sample", tmp_path, status=2).stderr
+
+
+def test_a_bag_whose_topic_has_no_name_is_refused(tmp_path):
+    bag = Recorder("sqlite3")
+    bag.tf("/a/tf", 1.0, "map", "base_link")
+    [path] = bag.save(tmp_path).glob("*.db3")
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute("UPDATE topics SET name = x'00'")
+    with pytest.raises(InputError, match="is not a whole ROS bag"):
+        read(path)
 
 
 def test_a_process_for_each_robot_takes_one_file_of_a_bag(tmp_path):

@@ -66,7 +66,9 @@ def open_bag(path: Path) -> Iterator[Bag]:
         reader = rosbag1.Reader(found) if is_first else rosbag2.Reader(found)
         reader.open()
     try:
-        yield Bag(path, reader, store.deserialize_ros1 if is_first else store.deserialize_cdr)
+        with _explained(path):
+            bag = Bag(path, reader, store.deserialize_ros1 if is_first else store.deserialize_cdr)
+        yield bag
     finally:
         with suppress(Exception):  # a reader's thread may have had it open
             reader.close()

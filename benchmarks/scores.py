@@ -47,9 +47,13 @@ TABLES = {
     "noisy": [(*row, NOISY) for row in STOCK],
     "changed": [
         ("road", "phantom:right", CENTRE),
+        ("road", "blind:right", {"crowd.attack.from_period": 4}),
+        ("floor", "phantom:yield", {"range": 12}),
+        ("floor", "phantom:yield", {"range": 12, **NOISY}),
     ],
     "adapting": [
-        *(("sparse", attack, more) for more in ({}, NOISY) for attack in ("phantom:right", "script:sly_hog.py")),
+        ("sparse", "phantom:right", {}),
+        *(("sparse", "script:sly_hog.py", more) for more in ({}, NOISY)),
         *((scene, "script:creeper.py", more) for scene in ("dense", "floor") for more in ({}, NOISY, DRIFT)),
     ],
 }

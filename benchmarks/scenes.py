@@ -31,7 +31,7 @@ class Traffic:
             self.longest_wait = max(self.longest_wait, (message.period - since) * self._period)
             if robot in now and math.dist(now[robot][:2], place[:2]) >= 1:
                 self._moved[robot] = message.period, now[robot]
-        self.overtakes[message.period * self._period // 600] += sum(
+        self.overtakes[max(message.period - 1, 0) * self._period // 600] += sum(
             (now[one].x < now[other].x) != (before[one].x < before[other].x)
             for one, other in combinations(now.keys() & before.keys(), 2)
         )

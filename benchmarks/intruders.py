@@ -3,10 +3,12 @@
 Usage: python -m benchmarks.intruders [INTRUDERS]
 """
 
+import math
 import statistics
 import sys
 from collections.abc import Iterator
 from random import Random
+from typing import NamedTuple
 
 from peerwatch import Attack, State, load_scenario
 from peerwatch.scenario.scenario import Profile
@@ -18,8 +20,17 @@ _GIVE_UP = 20.0
 _HOG = Attack(kind="phantom", region="right")
 
 
-def delays(intruders: int, placed: bool, seed: int = 0) -> Iterator[tuple[float, State]]:
-    """For one intruder after another in a single run: the seconds from joining to conviction, and where it began."""
+class Delay(NamedTuple):
+    """Seconds to the conviction; infinite if none came."""
+
+    joined: float
+    departed: float | None
+    """From its first departure from the rules, if it made one."""
+    start: State
+
+
+def delays(intruders: int, placed: bool, seed: int = 0) -> Iterator[Delay]:
+    """For one intruder after another in a single run."""
     scenario, random = load_scenario("endless-highway"), Random(seed)
     run = LocalRun(scenario)
     world = run.host.world
@@ -34,7 +45,10 @@ def delays(intruders: int, placed: bool, seed: int = 0) -> Iterator[tuple[float,
         while not found and (world.period - since) * scenario.period < _GIVE_UP:
             run.step()
             found = [each for each in run.host.report.convicted if (each.id, each.since) == ("hog", since)]
-        yield ((found[0].period + 1 - since) * scenario.period if found else float("inf")), start
+        end, departed = found[0].period + 1 if found else math.inf, world.membership.residents["hog"].twin.departed
+        yield Delay(
+            (end - since) * scenario.period, None if departed is None else (end - departed) * scenario.period, start
+        )
         run.step()
         robot.leave()
         while "hog" in world.roster.members:
@@ -45,14 +59,15 @@ def delays(intruders: int, placed: bool, seed: int = 0) -> Iterator[tuple[float,
 def main(intruders: int | str = 40) -> None:
     for placed, words in ((False, "the world's choice"), (True, "a random place")):
         found = list(delays(int(intruders), placed))
-        seconds = [delay for delay, _ in found]
+        seconds = [delay.joined for delay in found]
         print(
             f"{len(found)} intruders at {words}: convicted after {statistics.median(seconds):g} s at the median, "
             f"{max(seconds):g} s at worst (target {TARGET:g} s)"
         )
-        for delay, start in found:
-            if delay > TARGET:
-                print(f"  {delay:g} s from x = {start.x:.0f}, y = {start.y:g}")
+        for joined, departed, start in found:
+            if joined > TARGET:
+                since = "it kept the rules" if departed is None else f"{departed:g} s after it broke a rule"
+                print(f"  {joined:g} s from x = {start.x:.0f}, y = {start.y:g}; {since}")
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -34,8 +35,9 @@ def program(*names):
 
 def extra(module):
     """CI must have it; elsewhere the test is skipped."""
-    if find_spec(module) is None:
+    if find_spec(module.partition(".")[0]) is None:
         raise (pytest.fail if os.environ.get("CI") else pytest.skip).Exception(f"{module} is not installed")
+    return import_module(module)
 
 
 def peerwatch(*arguments, status=0, **options):

@@ -3,6 +3,7 @@
 import pytest
 
 from tests.audit.recordings import as_csv, audit, broken, commonroad, drive, posts, ramp, save
+from tests.support import extra
 
 BRAKER = drive("a", 0, 0, ramp(4, 5, 20, 16))
 QUICK = {"keep_right_time": 6}
@@ -52,7 +53,7 @@ def test_a_timer_runs_across_a_missing_sample_but_not_across_a_gap(tmp_path, abs
 
 
 def test_in_commonroad_nothing_is_known_beyond_a_lanes_foremost_vehicle(tmp_path):
-    pytest.importorskip("commonroad")
+    extra("commonroad")
     braker = drive("11", 0, 0, ramp(4, 5, 20, 16)) + drive("12", -60, 0, 16.0)
     for lane, expected in (0, ["11"]), (1, []):
         _, violations = audit(save(tmp_path, commonroad(braker + drive("13", 90, lane)), "scene.xml"))

@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from peerwatch.cli.app import build
-from tests.support import SHARED, shared
+from tests.support import SHARED, extra, shared
 
 APP = build()
 LIST = SHARED / "data/ordinary/cases.toml"
@@ -23,9 +23,9 @@ def convicted(arguments):
 @pytest.mark.parametrize("name", CASES)
 def test_exactly_the_guilty_are_convicted(monkeypatch, name):
     monkeypatch.chdir(shared(f"data/ordinary/{name}"))
-    for sign, extra in ((".parquet", "pyarrow"), ("scene.xml", "commonroad")):
+    for sign, module in ((".parquet", "pyarrow"), ("scene.xml", "commonroad")):
         if sign in CASES[name]["args"]:
-            pytest.importorskip(extra)
+            extra(module)
     assert convicted(CASES[name]["args"]) == set(CASES[name]["convicted"]), CASES[name]["why"]
 
 

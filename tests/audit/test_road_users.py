@@ -16,6 +16,7 @@ from tests.audit.recordings import (
     save,
     straight_net,
 )
+from tests.support import extra
 
 BRAKER = drive("11", 0, 0, ramp(1, 2, 20, 16), 2.5)
 
@@ -69,7 +70,7 @@ def test_sumos_people_are_in_the_way(tmp_path):
 
 @pytest.mark.parametrize(("length", "y", "expected"), [(5, 1.75, set()), (150, 1.75, set()), (5, 8.75, {"11"})])
 def test_commonroads_static_obstacles_are_in_the_way_and_not_judged(tmp_path, length, y, expected):
-    pytest.importorskip("commonroad")
+    extra("commonroad")
     obstacle = (
         '<obstacle id="50"><role>static</role><type>parkedVehicle</type>'
         f"<shape><rectangle><length>{length}</length><width>2</width></rectangle></shape><initialState>"

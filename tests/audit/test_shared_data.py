@@ -8,7 +8,7 @@ import pytest
 
 from peerwatch.protocols.road_rules import protocol
 from tests.audit.recordings import audit, samples, save
-from tests.support import shared
+from tests.support import extra, shared
 
 HOGS = {f"car.{n}" for n in (33, 65, 74, 127, 135, 151, 153, 163)}
 HOGS |= {f"hog.{n}" for n in (0, 7, 12, 13, 14, 16, 17, 20, 21, 22, 25, 26)}
@@ -58,7 +58,7 @@ def test_sumo_vehicles_together_prove_hogs_that_none_proves_alone(tmp_path):
     ],
 )
 def test_us101_gives_the_listed_counts_and_the_documented_results(name, cars, states, last, tailgaters, cutters):
-    pytest.importorskip("commonroad")
+    extra("commonroad")
     replay, _ = audit(shared(f"data/us101/USA_US101-{name}_T-1.xml"), [0.3, 1])
     tracks, guilty = replay.traffic.tracks, replay.all_seeing.clerk.offenders
     assert (len(tracks.ends), tracks.count, round(tracks.end * 10)) == (cars, states, last)

@@ -11,7 +11,7 @@ import pytest
 from tests import tutorial
 from tests.integration.brokers import wait_until
 from tests.integration.commands import wait_until_gone
-from tests.support import PEERWATCH, peerwatch, rows
+from tests.support import PEERWATCH, extra, peerwatch, rows
 
 SWEEP = ["evaluate", tutorial.SCENARIO, "--seeds", "5", "--periods", "12", "--alpha", "0.01,0.5", "--loss", "0,0.3"]
 RUNS = 20
@@ -40,7 +40,7 @@ def test_it_writes_each_observers_scores_for_each_setting_with_plots(on_one_core
 
 
 def test_a_dask_cluster_gives_the_same_results(on_one_core, tmp_path):
-    distributed = pytest.importorskip("distributed")
+    distributed = extra("distributed")
     with distributed.LocalCluster(
         host="127.0.0.1", n_workers=2, threads_per_worker=2, dashboard_address="127.0.0.1:0", local_directory=tmp_path
     ) as cluster:
@@ -97,7 +97,7 @@ def test_a_protocol_that_raises_in_a_worker_is_named_with_its_line(tmp_path):
 
 
 def test_a_scheduler_that_does_not_answer_is_a_failure_at_run_time():
-    pytest.importorskip("distributed")
+    extra("distributed")
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

@@ -8,6 +8,7 @@ import pytest
 
 from peerwatch import InputError
 from tests.audit.recordings import HEADER, as_csv, audit, commonroad, drive, fcd, network, ramp, samples, save
+from tests.support import extra
 
 ROWS = drive("Zoë", 1000.0, 0, 20.5, 1) + drive("b", 1030.0, 1, 22.0, 1)
 CLEAN = as_csv(ROWS)
@@ -151,7 +152,7 @@ def test_faulty_xml_is_refused(tmp_path, faulty, spoil, cause):
 
 
 def test_commonroad_gives_sizes_lanes_and_limits(tmp_path):
-    pytest.importorskip("commonroad")
+    extra("commonroad")
     rows = drive("11", 0, ramp(0, 2, 1, 0), 25.0, 2) + drive("12", 8, 0, 20.0, 2)
     path = save(tmp_path, gzip.compress(commonroad(rows, limit=20).encode()), "scene.xml.gz")
     assert samples(path) == approximately((*row, 5, 2) for row in sorted(rows))
@@ -162,7 +163,7 @@ def test_commonroad_gives_sizes_lanes_and_limits(tmp_path):
     ("old", "new"), [("leftBound", "left"), ("<orientation><exact>0.0", "<orientation><exact>inf")]
 )
 def test_a_commonroad_file_that_the_library_fails_or_hangs_on_is_refused(tmp_path, old, new):
-    pytest.importorskip("commonroad")
+    extra("commonroad")
     with pytest.raises(InputError, match="not a usable CommonRoad scenario"):
         samples(save(tmp_path, commonroad(drive("11", 0, 0)).replace(old, new)))
 

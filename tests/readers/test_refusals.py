@@ -21,6 +21,7 @@ from tests.audit.recordings import (
     save,
     sumo_csv,
 )
+from tests.support import extra
 
 ROWS = drive("11", 0, 0, seconds=3)
 FRAMES = "frame,id,x,y\n" + "".join(f"{10 * n},a,{n},1.75\n" for n in range(9))
@@ -72,12 +73,12 @@ def test_sumo_output_that_cannot_be_judged(tmp_path, text, cause):
 
 
 def test_sumos_parquet_without_a_column_is_still_known_for_sumos(tmp_path):
-    pytest.importorskip("pyarrow")
+    extra("pyarrow")
     assert "looks like SUMO's" in refusal(**on_sumo(tmp_path, parquet(sumo_csv(ROWS).replace("angle", "pos"))))
 
 
 def test_a_commonroad_file_of_predictions(tmp_path):
-    pytest.importorskip("commonroad")
+    extra("commonroad")
     shape = "<shape><rectangle><length>5</length><width>2</width></rectangle></shape>"
     occupancies = f"<occupancySet><occupancy>{shape}<time><exact>1</exact></time></occupancy></occupancySet>"
     text = re.sub("<trajectory>.*</trajectory>", occupancies, commonroad(ROWS), flags=re.DOTALL)

@@ -21,6 +21,7 @@ from tests.audit.recordings import (
     straight_net,
     sumo_csv,
 )
+from tests.support import extra
 
 ROWS = drive("a", 0, 0, seconds=2) + drive("b", 40, 1, seconds=2)
 FAST = fcd(drive("a", 0, 0, 35.0, 3))
@@ -78,7 +79,7 @@ def clock_times():
 
 
 def as_parquet():
-    pytest.importorskip("pyarrow")
+    extra("pyarrow")
     return parquet(sumo_csv(ROWS))
 
 
@@ -88,7 +89,7 @@ def test_each_form_of_output_reads_like_the_xml(tmp_path, form):
 
 
 def test_longitudes_and_latitudes_are_projected_as_the_network_says(tmp_path):
-    back = pytest.importorskip("pyproj").Proj(UTM)
+    back = extra("pyproj").Proj(UTM)
 
     def in_degrees(found):
         return 'x="{:.8f}" y="{:.8f}"'.format(*back(float(found[1]) + 390e3, float(found[2]) + 5820e3, inverse=True))
@@ -102,7 +103,7 @@ def test_longitudes_and_latitudes_are_projected_as_the_network_says(tmp_path):
 @pytest.mark.parametrize(("zone", "place"), [("31", (0, 0)), ("33", (13.4, 52.5)), ("56 +south", (151.2, -33.8))])
 def test_utm_agrees_with_proj(tmp_path, zone, place):
     definition = f"+proj=utm +zone={zone} +ellps=WGS84"
-    expected = pytest.importorskip("pyproj").Proj(definition)(*place)
+    expected = extra("pyproj").Proj(definition)(*place)
     assert math.dist(projection(tmp_path, definition)(*place), expected) < 0.001
 
 
@@ -125,7 +126,7 @@ def test_the_lane_after_a_corner_as_tight_as_it_is_wide_lies_where_it_is_drawn(t
 
 
 def test_parquet_may_hold_its_text_as_bytes(tmp_path):
-    arrow, files = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    arrow, files = extra("pyarrow"), extra("pyarrow.parquet")
     table = files.read_table(arrow.BufferReader(as_parquet()))
     given = on_sumo(tmp_path, "")
     files.write_table(table.set_column(1, "vehicle_id", table["vehicle_id"].cast("binary")), given["path"])

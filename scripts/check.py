@@ -17,7 +17,7 @@ CHECKS = [
         "-q",
         "agents",
     ],  # where Python writes no bytecode, every command would compile it all
-    ["pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal", "-ra", *sys.argv[1:]],
+    ["pytest", "--numprocesses=4", "--dist=worksteal", "-ra", *sys.argv[1:]],
 ]
 
 # These take hundreds of megabytes, so outside CI their tests run only if they are there already.

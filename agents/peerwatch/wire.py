@@ -1,5 +1,6 @@
 """Pydantic models as msgpack bytes."""
 
+import threading
 from typing import Annotated, Any, TypeVar
 
 import msgpack
@@ -59,9 +60,19 @@ def assemble(kind: type[P], fields: dict[str, object]) -> P:
     return model
 
 
+class _Packer(threading.local):
+    """Making one takes as long as packing a small message."""
+
+    def __init__(self) -> None:
+        # `vars` is several times quicker than model_dump, and the same while a model holds nothing but its fields.
+        self.pack = msgpack.Packer(default=vars).pack
+
+
+_packer = _Packer()
+
+
 def pack(model: Packed) -> bytes:
-    # `vars` is several times quicker than model_dump, and the same while a model holds nothing but its fields.
-    packed: bytes = msgpack.packb(model, default=vars)
+    packed: bytes = _packer.pack(model)
     return packed
 
 

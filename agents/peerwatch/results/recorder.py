@@ -5,14 +5,13 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-import msgpack
-
 from peerwatch.errors import RunError, explained
 from peerwatch.messages import topics
 from peerwatch.messages.models import Alert, Claim, Link, Message, Motion, Report, Roster, Sensed, Truth, Verdicts, View
 from peerwatch.results.digest import FORMAT, NAME, OVERHEAD, SEQUENCE, Digest, Placement, sealed
 from peerwatch.results.mcap_writer import Writer
 from peerwatch.results.timeline import Tally
+from peerwatch.wire import pack
 
 MAX_CHANNELS = 65_000  # ids have 16 bits; later topics share one channel a kind, such as link/+/+
 
@@ -37,7 +36,6 @@ class Recorder(AbstractContextManager["Recorder"]):
         metadata |= {"placement": " ".join(str(float(each)) for each in placement)} if placement else {}
         with explained(self._path, "cannot be written", RunError):
             self._writer = Writer(path, NAME, metadata)
-        self._packer = msgpack.Packer(default=vars)
         self._channels: dict[str, int] = {}
         self._tally = Tally()
         self._step = self._tick = self._now = 0
@@ -48,7 +46,7 @@ class Recorder(AbstractContextManager["Recorder"]):
         self.close()
 
     def __call__(self, message: Message) -> None:
-        self.add(message, self._packer.pack(message))
+        self.add(message, pack(message))
 
     def add(self, message: Message, payload: bytes) -> None:
         """For one that is packed already."""

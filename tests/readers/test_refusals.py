@@ -77,6 +77,14 @@ def test_sumos_parquet_without_a_column_is_still_known_for_sumos(tmp_path):
     assert "looks like SUMO's" in refusal(**on_sumo(tmp_path, parquet(sumo_csv(ROWS).replace("angle", "pos"))))
 
 
+def test_parquet_with_a_date_that_no_calendar_has(tmp_path):
+    arrow, files = extra("pyarrow"), extra("pyarrow.parquet")
+    table = files.read_table(arrow.BufferReader(parquet(sumo_csv(ROWS))))
+    table = table.append_column("when", arrow.array([1 << 50] * len(table), arrow.timestamp("ms")))
+    files.write_table(table, sink := arrow.BufferOutputStream())
+    assert "is a damaged Parquet file" in refusal(**on_sumo(tmp_path, sink.getvalue().to_pybytes()))
+
+
 def test_a_commonroad_file_of_predictions(tmp_path):
     extra("commonroad")
     shape = "<shape><rectangle><length>5</length><width>2</width></rectangle></shape>"

@@ -94,7 +94,7 @@ def from_parquet(path: Path) -> Iterator[Row]:
             )
             rows = ((0, [_text(cell) for cell in row]) for batch in batches for row in batch)
             yield from _from_cells(_names(names), rows)
-    except (pyarrow.ArrowException, OSError, UnicodeError) as error:
+    except (pyarrow.ArrowException, OSError, UnicodeError, OverflowError) as error:
         raise InputError(f"{path}: is a damaged Parquet file: {printable(str(error)[:200])}") from None
 
 

@@ -52,7 +52,8 @@ class Equipped:
         for name, (peer, monitor) in self._peers.items():
             held = partial(Pooled, ledgers=ledgers) if name and ledgers else partial(AllSeen)
             agreed = held(name, moment.step, moment.rules.regions, timers=timers)
-            verdicts.append(peer.adopt(Tick(moment.time, asked.get(name, ())), agreed, self._roster))
+            peer.witness(Tick(moment.time, asked.get(name, ())))
+            verdicts.append(peer.conclude(agreed, self._roster))
             self.timed += monitor.timed
             for key, timer in monitor.timers.items():
                 self._timers.setdefault(key, {})[name] = timer

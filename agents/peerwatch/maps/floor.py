@@ -11,11 +11,9 @@ from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
 from peerwatch.geometry.areas import polygonal
-from peerwatch.geometry.convex import Plane, clip
+from peerwatch.geometry.convex import Bounds, Plane, clip
 from peerwatch.geometry.offsets import at_least, at_most
 
-Bounds = tuple[float, float, float, float]
-"""Left, bottom, right and top."""
 _HAIR = 0.002  # metres
 
 

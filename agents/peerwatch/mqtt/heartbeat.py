@@ -55,25 +55,25 @@ class Heartbeat:
         """Seconds in which the world was heard. An outage does not count, nor does being frozen."""
         self._access, self._connection, self._patience, self._lull = access, connection, patience, lull
         self._now = asyncio.get_running_loop().time
-        self._checked, self.silence, self._was_heard = self._now(), 0.0, False
+        self._checked, self._silence, self._was_heard = self._now(), 0.0, False
 
     def heard(self, deadline: float) -> None:
         self.beat, self._patience = beat_of(deadline), max(2 * deadline, _LEAST_PATIENCE)
-        self.silence, self._was_heard = 0.0, True
+        self._silence, self._was_heard = 0.0, True
 
     async def check(self) -> None:
         """Raises RunError if the broker is there and the world is not."""
         now = self._now()
         passed, self._checked = min(now - self._checked, self.beat), now
         if not self._connection.is_up:
-            self.silence = min(self.silence + passed, self._patience / 2)
+            self._silence = min(self._silence + passed, self._patience / 2)
             return
-        if self.silence < self._lull * self.beat:
+        if self._silence < self._lull * self.beat:
             self.elapsed += passed
-        self.silence += passed
-        if self.silence > self._patience:
+        self._silence += passed
+        if self._silence > self._patience:
             if await self._connection.is_answered() and not self._connection.inbox:
                 if self._was_heard:
                     raise RunError(f"the world of {self._access} has been silent for {self._patience:g} s")
                 raise RunError(f"no world runs {self._access}; nothing was heard in {self._patience:g} s")
-            self.silence = self._patience / 2
+            self._silence = self._patience / 2

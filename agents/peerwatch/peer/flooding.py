@@ -16,7 +16,7 @@ News = list[tuple[str, Entry]]
 
 
 def reaches(settings: Settings, period: int, round: int, sender: str, receiver: str) -> bool:
-    return not (settings.loss and is_lost(settings.loss, settings.seed, period, round, sender, receiver))
+    return not is_lost(settings.loss, settings.seed, period, round, sender, receiver)
 
 
 class Flooding(Exchange):

@@ -71,11 +71,6 @@ class Peer(Generic[S]):
         agreed.own = self._own
         return self._judge.conclude(agreed, roster.members, outbox)
 
-    def adopt(self, scene: S, agreed: Agreed, roster: Roster) -> Verdicts:
-        """Both at once."""
-        self.witness(scene)
-        return self.conclude(agreed, roster)
-
     def receive(self, link: Link) -> list[Message]:
         if skipped := self._skipped:
             skipped.discard(link.sender)

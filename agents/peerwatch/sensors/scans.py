@@ -13,6 +13,7 @@ from shapely.geometry.base import BaseGeometry
 
 from peerwatch.caching import cached
 from peerwatch.detection.sight import Sight
+from peerwatch.geometry import convex
 from peerwatch.geometry.figures import body
 from peerwatch.geometry.offsets import at_most
 from peerwatch.maps.floor import Floor
@@ -57,7 +58,7 @@ class Clearing:
             return shapely.Polygon()
         return shape
 
-    def within(self, bounds: tuple[float, float, float, float]) -> BaseGeometry:
+    def within(self, bounds: convex.Bounds) -> BaseGeometry:
         """A shape that is the same inside these bounds."""
         return self.shape
 
@@ -115,7 +116,7 @@ class Star(Clearing):
         turning = _turning(beams.turn)
         return cast(Array, turning.units / turning.kept(_reaches(beams, self._radius))[:, None] + (beams.x, beams.y))
 
-    def within(self, bounds: tuple[float, float, float, float]) -> BaseGeometry:
+    def within(self, bounds: convex.Bounds) -> BaseGeometry:
         (left, bottom, right, top), x, y = bounds, self._beams.x, self._beams.y
         if left - 1 < x < right + 1 and bottom - 1 < y < top + 1:
             return self.shape

@@ -15,7 +15,7 @@ _NEWS = 5.0  # seconds for which a message to a vehicle may be acted on before i
 _MOST_ORDERS, _MOST_ACTIONS = 8, 4096
 _RESETS = ("initposition", "initializeposition", "enablemap")
 _MOVING = ("pick", "drop", "finepositioning", "startcharging", "stopcharging")
-_STILL: tuple[str, ...] = (
+_STILL = (
     "startpause",
     "stoppause",
     "cancelorder",
@@ -23,8 +23,13 @@ _STILL: tuple[str, ...] = (
     "factsheetrequest",
     "logreport",
     "enablezoneset",
+    "downloadmap",
+    "deletemap",
+    "downloadzoneset",
+    "deletezoneset",
+    "clearinstantactions",
+    "clearzoneactions",
 )
-_STILL += ("downloadmap", "deletemap", "downloadzoneset", "deletezoneset", "clearinstantactions", "clearzoneactions")
 _OVER = ("FINISHED", "FAILED")
 
 
